@@ -1,0 +1,1 @@
+"""Example bench files and calibration kits."""

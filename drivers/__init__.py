@@ -1,0 +1,1 @@
+"""The built-in drivers: one folder per role, one file per instrument family."""

@@ -1,0 +1,1 @@
+"""labkit automates a microwave bench."""

@@ -1,0 +1,1 @@
+"""The run file and the journal that precedes it."""

@@ -1,0 +1,128 @@
+"""What a bench file says: the instruments, and what the user knows of everything between them.
+
+A `tolerance` is a limit either side of the value (a rectangular distribution). An `uncertainty` is expanded, at
+95 %, as a certificate gives it. Either, when left out, is reported as not evaluated, never as zero.
+"""
+
+from typing import Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from labkit.errors import choices
+from labkit.schema import Schema
+from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds
+
+Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner"]
+
+
+class InstrumentEntry(Schema):
+    """One instrument. Its name in the file is its role, unless `role` says otherwise."""
+
+    resource: str = Field(min_length=1)
+    """The VISA resource name."""
+    role: Role | None = None
+    driver: str | None = None
+    """The driver's name; by default it is chosen from the instrument's identity."""
+    timeout: Seconds = Field(default=5.0, gt=0)
+    """How long an ordinary reply may take. Sweeps and moves get what they need."""
+    options: dict[str, Any] = {}
+    """Settings of this driver alone, such as a turntable's slot."""
+
+
+class Device(Schema):
+    """The device under test."""
+
+    name: str = ""
+    serial: str = ""
+    frequency: Hertz | None = Field(default=None, gt=0)
+    """Its nominal carrier or working frequency."""
+    pulsed: bool = False
+    switched_by: Literal["source", "operator"] = "source"
+    """Whether its RF comes from the bench's source, or from a transmitter that the operator switches."""
+
+
+class PathElement(Schema):
+    """A coupler, attenuator or cable between the device and an instrument."""
+
+    name: str
+    loss: Decibels
+    """Its loss, or coupling; negative for gain."""
+    tolerance: Decibels | None = Field(default=None, ge=0)
+    swr: Ratio | None = Field(default=None, ge=1)
+    """The standing-wave ratio at its output."""
+
+
+class Mount(Schema):
+    """The power meter's mount or sensor."""
+
+    calibration_factor: Ratio = Field(gt=0, le=1.5)
+    uncertainty: Ratio | None = Field(default=None, ge=0)
+    """Of the calibration factor."""
+    swr: Ratio | None = Field(default=None, ge=1)
+
+
+class Detector(Schema):
+    """The diode detector that feeds the scope."""
+
+    channel: int = Field(default=1, ge=1, le=4)
+    polarity: Literal["negative", "positive"] = "negative"
+
+
+class Timebase(Schema):
+    """The counter's frequency reference."""
+
+    tolerance: Ratio | None = Field(default=None, ge=0)
+
+
+class Range(Schema):
+    """The antenna range."""
+
+    distance: Metres | None = Field(default=None, gt=0)
+    aperture: Metres | None = Field(default=None, gt=0)
+    """The largest dimension of the antenna under test."""
+    travel: tuple[Degrees, Degrees] | None = None
+    """The least and greatest angle that the turntable may reach."""
+
+    @model_validator(mode="after")
+    def _travel_ascends(self) -> Self:
+        if self.travel and self.travel[0] >= self.travel[1]:
+            raise ValueError("travel must give the lower angle first")
+        return self
+
+
+class Limits(Schema):
+    """What labkit will not exceed on this bench."""
+
+    source_power: Dbm | None = None
+    """The highest level that a source or VNA may be set to."""
+
+
+class Setup(Schema):
+    """A whole bench file."""
+
+    name: str = ""
+    visa: str = "@py"
+    """The PyVISA back end: "@py" for pyvisa-py, "@ivi" for a vendor's VISA."""
+    kit: str | None = None
+    """A built-in calibration kit's name, or a kit file's path from the bench file's folder."""
+    instruments: dict[str, InstrumentEntry] = {}
+    device: Device = Device()
+    paths: dict[str, list[PathElement]] = {}
+    """For each instrument, what lies between the device and it, in order."""
+    mount: Mount | None = None
+    detector: Detector = Detector()
+    timebase: Timebase = Timebase()
+    range: Range = Range()
+    limits: Limits = Limits()
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        for name, entry in self.instruments.items():
+            if entry.role is None and name not in get_args(Role):
+                raise ValueError(f"instruments.{name} is not a role and has no `role`. {choices(name, get_args(Role))}")
+        for name in self.paths.keys() - self.instruments.keys():
+            raise ValueError(f"paths.{name} leads to no instrument. {choices(name, self.instruments)}")
+        return self
+
+    def role_of(self, name: str) -> str:
+        return self.instruments[name].role or name

@@ -1,0 +1,1 @@
+"""One typed interface for each role on a bench."""

@@ -1,0 +1,1 @@
+"""The procedure contract and the runner."""

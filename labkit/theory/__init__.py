@@ -1,0 +1,1 @@
+"""Closed-form microwave physics: pure functions of arrays, in SI units."""

@@ -1,0 +1,1 @@
+"""The built-in procedures: one file per measurement."""
