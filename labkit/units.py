@@ -44,17 +44,18 @@ def parse_quantity(value: object, unit: str) -> float:
     return number
 
 
-def format_quantity(value: float, unit: str, digits: int = 6) -> str:
+def format_quantity(value: float, unit: str, digits: int = 6, *, keep_zeros: bool = False) -> str:
     """Write a value for people, with an SI prefix where the unit takes one.
 
     >>> format_quantity(9.375e9, "Hz"), format_quantity(-17.57, "dB")
     ('9.375 GHz', '-17.57 dB')
     """
     if unit not in _SCALED_UNITS or not math.isfinite(value):
-        return f"{value:.{digits}g} {unit}".rstrip()
+        number = f"{value:#.{digits}g}".rstrip(".") if keep_zeros else f"{value:.{digits}g}"
+        return f"{number} {unit}".rstrip()
     from quantiphy import Quantity
 
-    return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")
+    return str(Quantity(value, unit).render(prec=digits - 1, strip_zeros=not keep_zeros)).replace(" u", " µ")
 
 
 def _parse_text(text: str, unit: str) -> float:

@@ -1,1 +1,5 @@
-"""The run file and the journal that precedes it."""
+"""The run file, and the journal that holds a run until it is sealed into one."""
+
+from labkit.archive.run import Event, Exchange, Run, load_run
+
+__all__ = ["Event", "Exchange", "Run", "load_run"]

@@ -37,8 +37,13 @@ class Device(Schema):
     frequency: Hertz | None = Field(default=None, gt=0)
     """Its nominal carrier or working frequency."""
     pulsed: bool = False
-    switched_by: Literal["source", "operator"] = "source"
+    pulse_width: Seconds | None = Field(default=None, gt=0)
+    pulse_period: Seconds | None = Field(default=None, gt=0)
+    """Nominal values: the source makes such pulses if it drives the device. They are never taken as measured."""
+    switched_by: Literal["source", "operator"] = "operator"
     """Whether its RF comes from the bench's source, or from a transmitter that the operator switches."""
+    drive: Dbm = -10.0
+    """The level of the source, when that drives the device."""
 
 
 class PathElement(Schema):

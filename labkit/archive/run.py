@@ -1,0 +1,233 @@
+"""Reads a run."""
+
+import io
+import json
+import math
+import os
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from labkit.archive import layout
+from labkit.archive.journal import Journal
+from labkit.errors import InputError, choices
+from labkit.results import Array, Contribution, Result
+
+if TYPE_CHECKING:
+    import skrf
+
+
+class Event(NamedTuple):
+    """An "operator" step, a "warning", or an instrument's new "settings", at a time from the run's start."""
+
+    time_s: float
+    kind: str
+    text: str
+
+
+class Exchange(NamedTuple):
+    """One message: a "write" to an instrument or a "read" from it."""
+
+    time_s: float
+    instrument: str
+    direction: str
+    data: str | bytes
+
+
+class Run:
+    """One archived run. It reads its file only when asked, never holds it open, and never changes it."""
+
+    def __init__(self, path: Path, image: bytes | None = None) -> None:
+        self.path = path
+        self._image = image
+        with self._open() as file:
+            head = dict(file.attrs)
+            _check_format(path, head)
+            self.id: str = head["id"]
+            self.procedure: str = head["procedure"]
+            self.status: str = head["status"]
+            """One of "complete", "interrupted" and "failed"."""
+            self.error: str = head.get("error", "")
+            self.simulated = bool(head["simulated"])
+            self.seed = int(head["seed"]) if "seed" in head else None
+            self.started = datetime.fromisoformat(head["started"])
+            self.finished = datetime.fromisoformat(head["finished"]) if "finished" in head else None
+            self.bench_time_s = float(head["bench_time"]) if "bench_time" in head else None
+            """How long it took on the bench's clock: for a simulated run, how long it would take."""
+            self.bench: str = head["bench"]
+            self.device: str = head["device"]
+            self.serial: str = head["serial"]
+
+    def __repr__(self) -> str:
+        return f"<Run {self.procedure}, {self.status}{', simulated' * self.simulated}: {self.path}>"
+
+    @property
+    def raw(self) -> "Arrays":
+        """The raw readings, by name."""
+        return Arrays(self, "raw")
+
+    @property
+    def arrays(self) -> "Arrays":
+        """The arrays that the analysis derived, by name."""
+        return Arrays(self, "results")
+
+    @cached_property
+    def results(self) -> dict[str, Result]:
+        """The scalar results, the headline first."""
+        with self._open() as file:
+            return {name: _result(file, name) for name, item in file.get("results", {}).items() if item.shape == ()}
+
+    @cached_property
+    def meta(self) -> dict[str, Any]:
+        """`parameters`, `setup`, `bench_file`, `instruments`, `software`, and what the procedure noted."""
+        with self._open() as file:
+            return {name: json.loads(item[()]) for name, item in file["meta"].items()}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self.meta["parameters"])
+
+    @cached_property
+    def events(self) -> list[Event]:
+        with self._open() as file:
+            return [Event(*row) for row in _rows(file["events"], "time", "kind", "text")]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was noticed during the measurement and in its analysis, each once."""
+        during = [event.text for event in self.events if event.kind == "warning"]
+        return list(dict.fromkeys(during + self.meta.get("analysis_warnings", [])))
+
+    def transcript(self) -> list[Exchange]:
+        """Return every message to and from the instruments, in order."""
+        with self._open() as file:
+            rows = _rows(file["transcript"], "time", "instrument", "direction", "text", "binary_size")
+            binary = io.BytesIO(file["transcript/binary/data"][()].tobytes())
+        return [Exchange(time, name, way, binary.read(size) if size else text) for time, name, way, text, size in rows]
+
+    def network(self, *, raw: bool = False) -> "skrf.Network":
+        """Return the corrected S-parameters, or with `raw` those that the VNA read."""
+        import skrf
+
+        arrays = self.raw if raw else self.arrays
+        if "s" not in arrays:
+            hint = " It holds raw ones only." if "s" in self.raw else ""
+            raise InputError(f"{self.path} is a {self.status} {self.procedure} run, with no S-parameters.{hint}")
+        frequency = skrf.Frequency.from_f(arrays["frequency"], unit="Hz")
+        z0 = arrays["z0"] if "z0" in arrays else 50.0
+        return skrf.Network(frequency=frequency, s=arrays["s"], z0=z0, name=self.path.stem)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `--json` prints."""
+        return {
+            "path": str(self.path),
+            "procedure": self.procedure,
+            "status": self.status,
+            "simulated": self.simulated,
+            "warnings": self.warnings,
+            "results": {
+                name: {"value": _finite(result.value), "unit": result.unit, "U95": _finite(result.U95)}
+                for name, result in self.results.items()
+            },
+        } | ({"error": self.error} if self.error else {})
+
+    @contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        try:
+            # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
+            with h5py.File(io.BytesIO(self._image) if self._image else self.path, "r", locking=False) as file:
+                yield file
+        except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
+            raise InputError(f"{self.path} is damaged, or is not a labkit run: {error}") from error
+
+
+class Arrays(Mapping[str, NDArray[Any]]):
+    """A run's arrays by name; `describe` gives one with its unit and axes."""
+
+    def __init__(self, run: Run, group: str) -> None:
+        self._run, self._group = run, group
+        with run._open() as file:
+            self._names = [name for name, item in file.get(group, {}).items() if item.shape or group == "raw"]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.describe(name).values
+
+    def describe(self, name: str) -> Array:
+        if name not in self._names:
+            raise KeyError(f"{self._run.path} has no {self._group} array {name!r}. {choices(name, self._names)}")
+        with self._run._open() as file:
+            dataset = file[self._group][name]
+            dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
+            return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run file, or the journal of a run that is going on or was killed."""
+    path = Path(path)
+    try:
+        with path.open("rb") as handle:
+            is_journal = handle.read(6) == b"SQLite"
+    except OSError as error:
+        cause = "it is a folder; name one run in it" if path.is_dir() else error.strerror
+        raise InputError(f"cannot open the run {path}: {cause}") from error
+    if not is_journal:
+        return Run(path)
+    image = io.BytesIO()
+    try:
+        with closing(Journal.open(path)) as journal, h5py.File(image, "w") as file:
+            layout.write_acquisition(file, journal)
+    except sqlite3.Error as error:
+        raise InputError(f"{path} is damaged, or is not a labkit journal: {error}") from error
+    return Run(path, image.getvalue())
+
+
+def _check_format(path: Path, head: Mapping[str, Any]) -> None:
+    if head.get("format") != layout.FORMAT:
+        raise InputError(f"{path} is an HDF5 file, but not a labkit run")
+    if head["format_version"] > layout.FORMAT_VERSION:
+        raise InputError(f"{path} has format version {head['format_version']}, which needs a newer labkit")
+
+
+def _result(file: h5py.File, name: str) -> Result:
+    dataset = file["results"][name]
+    lines = _rows(file["budgets"][name], "source", "u", "distribution") if f"budgets/{name}" in file else []
+    value = float(dataset[()])
+    return Result(
+        value=None if math.isnan(value) else value,
+        unit=_unit(dataset),
+        U95=float(dataset.attrs["U95"]) if "U95" in dataset.attrs else None,
+        description=dataset.attrs.get("long_name", ""),
+        note=dataset.attrs.get("comment", ""),
+        budget=tuple(Contribution(source, _finite(u), shape) for source, u, shape in lines),
+    )
+
+
+def _rows(group: h5py.Group, *names: str) -> list[tuple[Any, ...]]:
+    columns = [group[name].asstr() if group[name].dtype.kind == "O" else group[name] for name in names]
+    return list(zip(*(column[()].tolist() for column in columns), strict=True))
+
+
+def _unit(dataset: h5py.Dataset) -> str:
+    unit: str = dataset.attrs["units"]
+    return "" if unit == "1" else unit
+
+
+def _finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None

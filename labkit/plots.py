@@ -1,0 +1,67 @@
+"""Plots as plain data. A procedure says what to show; labkit.report decides how it looks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One trace. On a Smith chart `x` is frequency and `y` complex; on a polar plot `x` is in degrees."""
+
+    label: str
+    x: NDArray[Any]
+    y: NDArray[Any]
+    faint: bool = False
+    """Draw it in the background, as for raw data beside corrected."""
+    U95: NDArray[Any] | None = None
+    """The half-width of a band round it."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A labelled point; with only `x` or only `y`, a line across the plot."""
+
+    label: str
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class Axis:
+    """An axis's quantity and SI unit. The prefix is chosen when it is drawn."""
+
+    label: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class LinePlot:
+    title: str
+    x: Axis
+    y: Axis
+    curves: Sequence[Curve]
+    marks: Sequence[Mark] = ()
+
+
+@dataclass(frozen=True)
+class SmithPlot:
+    title: str
+    curves: Sequence[Curve]
+
+
+@dataclass(frozen=True)
+class PolarPlot:
+    """Level in dB against angle, with 0° at the top."""
+
+    title: str
+    level: Axis
+    curves: Sequence[Curve]
+    marks: Sequence[Mark] = ()
+
+
+Plot = LinePlot | SmithPlot | PolarPlot

@@ -1,0 +1,73 @@
+"""What a measurement yields: arrays with units and axes, and scalars with their uncertainty."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from labkit.units import format_quantity
+
+
+@dataclass(frozen=True)
+class Array:
+    """Values with a unit and a name for each axis. A one-dimensional array named as its axis is that axis."""
+
+    values: NDArray[Any]
+    unit: str
+    dims: tuple[str, ...] = ()
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """One line of an uncertainty budget."""
+
+    source: str
+    u: float | None
+    """What it adds to the result's standard uncertainty, in the result's unit; None where not evaluated."""
+    distribution: str = ""
+
+
+@dataclass(frozen=True)
+class Result:
+    """One scalar result, in SI units, dB or degrees."""
+
+    value: float | None
+    """None where the figure does not exist; `note` then says why."""
+    unit: str
+    U95: float | None = None
+    """The expanded uncertainty at 95 %; None where not evaluated."""
+    description: str = ""
+    note: str = ""
+    budget: tuple[Contribution, ...] = ()
+
+    def __str__(self) -> str:
+        """The value, rounded to two digits of its uncertainty.
+
+        >>> print(Result(25013.7, "W", 1234.0))
+        25.0 kW ± 1.2 kW
+        """
+        if self.value is None:
+            return "absent"
+        if not self.U95 or not math.isfinite(self.U95 + self.value):
+            return format_quantity(self.value, self.unit)
+        place = math.floor(math.log10(float(f"{self.U95:.1e}"))) - 1
+        value, spread = (_to_place(number, self.unit, place) for number in (self.value, self.U95))
+        return f"{value} ± {spread}"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that an analysis concludes from a run's raw readings. The first result is the headline."""
+
+    results: dict[str, Result] = field(default_factory=dict)
+    arrays: dict[str, Array] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def _to_place(number: float, unit: str, place: int) -> str:
+    """Write `number` down to the digit worth 10**place."""
+    number = round(number, -place) + 0.0
+    digits = math.floor(math.log10(abs(number))) - place + 1 if number else 1
+    return format_quantity(number, unit, digits, keep_zeros=True)
