@@ -1,1 +1,36 @@
-"""One typed interface for each role on a bench."""
+"""One interface for each job on the bench. A procedure knows these roles; a driver fills in one role's hooks."""
+
+from labkit.instruments.analyzer import AnalyzerSettings, SpectrumAnalyzer, Trace
+from labkit.instruments.base import Identity, Instrument
+from labkit.instruments.connect import connect
+from labkit.instruments.counter import Counter, CounterSettings
+from labkit.instruments.emitter import Emitter
+from labkit.instruments.positioner import Positioner
+from labkit.instruments.power_meter import BridgeVoltages, MeterSettings, PowerMeter
+from labkit.instruments.scope import Scope, ScopeSettings, Waveform
+from labkit.instruments.source import Pulse, Source, SourceSettings
+from labkit.instruments.vna import Sweep, Vna
+
+__all__ = [
+    "AnalyzerSettings",
+    "BridgeVoltages",
+    "Counter",
+    "CounterSettings",
+    "Emitter",
+    "Identity",
+    "Instrument",
+    "MeterSettings",
+    "Positioner",
+    "PowerMeter",
+    "Pulse",
+    "Scope",
+    "ScopeSettings",
+    "Source",
+    "SourceSettings",
+    "SpectrumAnalyzer",
+    "Sweep",
+    "Trace",
+    "Vna",
+    "Waveform",
+    "connect",
+]

@@ -1,0 +1,39 @@
+"""From an open link to the right driver."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from labkit.errors import InputError, InstrumentError, choices
+from labkit.instruments.base import Identity, Instrument
+from labkit.scpi import Link
+
+
+def connect(
+    link: Link,
+    role: str,
+    drivers: Mapping[str, type[Instrument[Any]]],
+    driver: str | None = None,
+    warn: Callable[[str], None] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Instrument[Any]:
+    """Identify the instrument on `link` and return its driver, the one named or else the first that fits.
+
+    No setting changes. An instrument that is not a `role`, or not the named driver's, is refused.
+    """
+    suited = {name: kind for name, kind in drivers.items() if kind.role == role}
+    if driver is not None and driver not in suited:
+        raise InputError(f"{link.name}: {driver!r} is not a {role} driver. {choices(driver, suited)}")
+    identity = Identity.parse(link.identify())
+    fitting = [name for name, kind in drivers.items() if kind.matches(identity)]
+    usable = [name for name in fitting if name in suited and driver in (None, name)]
+    if not usable:
+        found = f"{link.name}: the instrument at {link.resource_name} is {identity.text!r:.120}"
+        if fitting and fitting[0] not in suited:
+            raise InstrumentError(f"{found}, a {drivers[fitting[0]].role} and not a {role}. Check the address.")
+        if driver is not None:
+            cure = f"Use {fitting[0]!r}." if fitting else "Check the address."
+            raise InstrumentError(f"{found}, which the driver {driver!r} is not for. {cure}")
+        raise InstrumentError(f"{found}, which no {role} driver knows. There are: {', '.join(suited) or 'none'}.")
+    instrument = suited[usable[0]](link, identity=identity, warn=warn, options=options)
+    instrument.identity = instrument._identify()
+    return instrument
