@@ -1,1 +1,18 @@
-"""Other programs' file formats, in and out."""
+"""Users' files and other programs' formats, in and out."""
+
+from labkit.formats.files import read_text, replacing, write_atomically
+from labkit.formats.kits import built_in_kits, load_kit
+from labkit.formats.settings import read_toml, read_yaml
+from labkit.formats.touchstone import read_network, write_touchstone
+
+__all__ = [
+    "built_in_kits",
+    "load_kit",
+    "read_network",
+    "read_text",
+    "read_toml",
+    "read_yaml",
+    "replacing",
+    "write_atomically",
+    "write_touchstone",
+]
