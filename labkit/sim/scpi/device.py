@@ -1,0 +1,141 @@
+"""What every simulated instrument shows to a transport, whatever its language."""
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Protocol
+
+from labkit.sim.scpi.behaviour import Behaviour
+
+Execution = Generator[Callable[[], float], None, bytes | None]
+"""Runs one message: yields a function that tells the time to wait for, whenever it must wait, and returns the reply."""
+
+
+class Framing(Protocol):
+    def feed(self, data: bytes, *, end: bool) -> list[bytes | None]:
+        """Return the messages that `data` completes, with None for one that was too long."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    """A response with its terminator, and the clock time at which it was ready."""
+
+    data: bytes
+    ready_at: float
+
+
+class Device(ABC):
+    """An instrument's remote interface. It never sleeps: it tells the transport when there will be more to do."""
+
+    def __init__(self, behaviour: Behaviour) -> None:
+        self.behaviour = behaviour
+        self.connections: list[Connection] = []
+
+    @property
+    def rf_on(self) -> bool:
+        """Whether the instrument is sending out RF now."""
+        self.advance()
+        return self.behaviour.rf_on
+
+    def connect(self, *, sees_reads: bool = False) -> "Connection":
+        """Open a client's connection. GPIB, USB and VXI-11 let an instrument see reads; sockets and serial do not."""
+        self.connections.append(Connection(self, sees_reads))
+        return self.connections[-1]
+
+    def next_event(self) -> float:
+        """Return when the next waiting message can go on, or infinity."""
+        return min((connection.due() for connection in self.connections), default=math.inf)
+
+    def advance(self) -> None:
+        """Do everything that is due by the clock, each thing at its own time."""
+        now = self.behaviour.clock.now()
+        while (due := self.next_event()) <= now:
+            connection = min(self.connections, key=Connection.due)
+            self._move_to(due)
+            connection.step()
+        self._move_to(now)
+
+    def _move_to(self, time: float) -> None:
+        self.behaviour.now = max(self.behaviour.now, time)
+        self.behaviour.catch_up()
+
+    @abstractmethod
+    def framing(self) -> Framing:
+        """Return a fresh splitter of bytes into messages."""
+
+    @abstractmethod
+    def execute(self, message: bytes | None, connection: "Connection") -> Execution:
+        """Run one message."""
+
+    def status_byte(self, *, reply_waiting: bool) -> int:
+        return 16 * reply_waiting
+
+    def unanswered_read(self) -> None:  # noqa: B027
+        """Called when a client reads although no reply is on its way."""
+
+    def clear(self) -> None:
+        self.behaviour.held_until = -math.inf
+        self.behaviour.cleared()
+
+
+class Connection:
+    """One client's input and output queues."""
+
+    def __init__(self, device: Device, sees_reads: bool) -> None:
+        self.device = device
+        self.sees_reads = sees_reads
+        self.replies: deque[Reply] = deque()
+        """Replies that are ready. The transport takes each away once it is wholly read."""
+        self._framing = device.framing()
+        self._messages: deque[tuple[float, bytes | None]] = deque()
+        self._running: tuple[Execution, Callable[[], float]] | None = None
+        self._closing = False
+
+    @property
+    def idle(self) -> bool:
+        return not self._messages and self._running is None
+
+    def write(self, data: bytes, *, end: bool = False) -> None:
+        """Take bytes from the client. `end` is the bus's own mark of a message's end."""
+        now = self.device.behaviour.clock.now()
+        self._messages.extend((now, message) for message in self._framing.feed(data, end=end))
+        self.device.advance()
+
+    def clear(self) -> None:
+        """Device clear: drop all input and output, and abandon any wait."""
+        self.device.advance()
+        self._framing, self._running = self.device.framing(), None
+        self._messages.clear()
+        self.replies.clear()
+        self.device.clear()
+
+    def status_byte(self) -> int:
+        """Serial poll, which is answered even while commands are held back."""
+        self.device.advance()
+        return self.device.status_byte(reply_waiting=bool(self.replies))
+
+    def close(self) -> None:
+        """Hang up. Commands that have already arrived still run."""
+        self._closing = True
+        if self.idle and self in self.device.connections:
+            self.device.connections.remove(self)
+
+    def due(self) -> float:
+        """Return when `step` has something to do."""
+        if self._running:
+            return self._running[1]()
+        return max(self._messages[0][0], self.device.behaviour.held_until) if self._messages else math.inf
+
+    def step(self) -> None:
+        """Run the present message until it ends or must wait."""
+        execution = self._running[0] if self._running else self.device.execute(self._messages.popleft()[1], self)
+        self._running = None
+        try:
+            self._running = execution, next(execution)
+        except StopIteration as end:
+            if end.value is not None:
+                self.replies.append(Reply(end.value, self.device.behaviour.now))
+        if self._closing:
+            self.close()

@@ -1,0 +1,225 @@
+"""A profile: one model's identity, dialect, limits and noise, as read from YAML."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from labkit.errors import InputError, choices
+from labkit.schema import Schema, validate
+from labkit.units import parse_quantity
+
+OutOfRange = Literal["refuse", "clamp", "clamp-and-report"]
+_MOST_ANCESTORS = 8
+_SUFFIXES = (".yaml", ".yml")
+
+
+class Parameter(Schema):
+    """What a command accepts in one place. Numbers may be written with their unit ("10 MHz")."""
+
+    type: Literal["real", "integer", "boolean", "keyword", "string", "text", "block", "channels"] = "real"
+    """`text` is a string with or without quotes; `channels` is a list such as (@1,2)."""
+    unit: str = ""
+    min: float | None = None
+    max: float | None = None
+    step: float | None = Field(None, gt=0)
+    """Round to multiples of this."""
+    values: tuple[float, ...] = ()
+    """Round to one of these."""
+    series: tuple[float, ...] = ()
+    """Round to one of these times a power of ten."""
+    rounding: Literal["nearest", "up", "down"] = "nearest"
+    keywords: dict[str, Any] = {}
+    """Spellings ("LINear", "REAL,64") and the value that each stands for. In a plain list each stands for its short
+    form. A query answers with the first that fits. On a number or a boolean they are accepted as well."""
+    out_of_range: OutOfRange | None = None
+    optional: bool = False
+    preset: Any = None
+    """The value after a reset, which DEF stands for; "min" and "max" name the limits."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        if isinstance(data, str):
+            return {"type": data}
+        if not isinstance(data, dict):
+            return data
+        data, unit = dict(data), str(data.get("unit", ""))
+        if isinstance(data.get("keywords"), list):
+            data["keywords"] = {_word(word): short_form(_word(word)) for word in data["keywords"]}
+        if isinstance(data.get("keywords"), dict):
+            data["keywords"] = {_word(word): value for word, value in data["keywords"].items() if value is not None}
+            data.setdefault("type", "keyword")
+        if isinstance(data.get("preset"), bool):
+            data.setdefault("type", "boolean")
+        for key in ("min", "max", "step"):
+            if data.get(key) is not None:
+                data[key] = parse_quantity(data[key], unit)
+        if isinstance(data.get("values"), list):
+            data["values"] = sorted(parse_quantity(value, unit) for value in data["values"])
+        preset, kind = data.get("preset"), data.get("type", "real")
+        named = list(data["keywords"].values()) if isinstance(data.get("keywords"), dict) else []
+        if kind in ("real", "integer") and preset is not None and preset not in named:
+            number = parse_quantity(data.get(preset) if preset in ("min", "max") else preset, unit)
+            data["preset"] = round(number) if kind == "integer" else number
+        if kind == "keyword" and preset is not None and preset not in named:
+            raise ValueError(f"the preset {preset!r} is not a keyword's value. {choices(str(preset), map(str, named))}")
+        return data
+
+
+class Setting(Parameter):
+    """A value that the instrument keeps, one for each combination of its header's named suffixes."""
+
+    header: tuple[str, ...] = ()
+    """One header or several. With none, this model has the setting fixed at its preset."""
+    access: Literal["both", "query", "set"] = "both"
+    persistent: bool = False
+    """Whether it survives a reset."""
+    also: dict[str, Any] = {}
+    """Other settings that writing this one changes, such as {rbw_auto: false}."""
+    replies: dict[Any, str] = {}
+    """The reply for a value, where it is not the usual one."""
+    format: str | None = None
+    """A Python format for the number in the reply, in place of the profile's."""
+
+    @field_validator("header", mode="before")
+    @classmethod
+    def _listed(cls, header: Any) -> Any:
+        return [header] if isinstance(header, str) else header
+
+
+class Action(Schema):
+    """A command or query that is not a setting. A bare name stands for `{do: name}`, and `{}` does nothing."""
+
+    do: str | None = None
+    """Calls the behaviour's `do_<name>`, with the arguments in order and the named suffixes as keywords."""
+    args: tuple[Parameter, ...] | Literal["raw"] = ()
+    """An optional one that is absent arrives as its preset, or None. With "raw", any tokens arrive as they are."""
+    given: dict[str, Any] = {}
+    """Further keywords for the call."""
+    sets: dict[str, Any] = {}
+    """Settings to change first."""
+    reply: str | None = None
+    """A fixed reply."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand(cls, data: Any) -> Any:
+        return {"do": data} if isinstance(data, str) else data
+
+
+class Style(Schema):
+    """How replies are written."""
+
+    real: str = "+.11E"
+    """A Python format."""
+    exponent_digits: int = Field(3, ge=2, le=3)
+    integer: str = "+d"
+    quote: Literal['"', "'"] = '"'
+    operation_complete: str = "1"
+    block_digits: int = Field(0, ge=0, le=9)
+    """The least number of digits in a block's length."""
+    terminator: str = "\n"
+
+
+class Summary(Schema):
+    """A status register below the standard two."""
+
+    header: str
+    feeds: str = "questionable"
+    bit: int = Field(ge=0, le=14)
+
+
+class Profile(Schema):
+    """One model of instrument. `extends: NAME` starts from another profile; a null then removes an entry.
+
+    In a header, `[:NODE]` may be left out, `A|B` are alternatives, `<channel>` is a suffix named in `suffixes`, and
+    `<1-2>` or `<1>` is a suffix that is checked and otherwise ignored. A query action's header ends in `?`.
+    """
+
+    behaviour: str = Field(pattern=r"^[a-z][a-z0-9_]*$")
+    """The module of labkit.sim.instruments that does the work."""
+    identity: str
+    options: str = "0"
+    """The reply to *OPT?."""
+    style: Style = Style()
+    out_of_range: OutOfRange = "refuse"
+    suffixes: dict[str, tuple[int, int]] = {}
+    settings: dict[str, Setting] = {}
+    actions: dict[str, Action] = {}
+    errors: dict[str, tuple[int, str]] = {}
+    """The code and text of each error that the behaviour raises by name."""
+    registers: dict[str, Summary] = {}
+    error_queue_length: int = Field(100, ge=2)
+    errors_in_status_byte: bool = True
+    largest_message_bytes: int = Field(8 << 20, gt=0)
+    figures: dict[str, Any] = {}
+    """Noise and physics, checked by the behaviour's own schema."""
+
+
+def short_form(mnemonic: str) -> str:
+    """Return the part of a mnemonic that is not in lower case.
+
+    >>> short_form("CHANnel1")
+    'CHAN1'
+    """
+    return "".join(letter for letter in mnemonic if not letter.islower())
+
+
+def load_profile(name: str, overrides: Mapping[str, Any] | None = None) -> Profile:
+    """Return a built-in profile, or the one in a YAML file, with `overrides` merged into it at every depth."""
+    if not overrides and not name.lower().endswith(_SUFFIXES):
+        return _built_in(name)
+    return validate(Profile, _merge(_inherit(name, Path()), overrides or {}), f"instrument profile {name}")
+
+
+@cache
+def _built_in(name: str) -> Profile:
+    return validate(Profile, _inherit(name, Path()), f"instrument profile {name}")
+
+
+@cache
+def _read_built_in(name: str) -> Any:
+    folder = Path(str(files("labkit.sim_profiles"))) / "instruments"
+    known = [path.stem for path in folder.glob("*.yaml")]
+    if name not in known:
+        raise InputError(f"unknown instrument profile {name!r}. {choices(name, known)}")
+    return _read(folder / f"{name}.yaml")
+
+
+def _read(path: Path) -> Any:
+    from labkit.formats import read_yaml
+
+    return read_yaml(path)
+
+
+def _inherit(name: str, folder: Path, depth: int = 0) -> dict[str, Any]:
+    if depth > _MOST_ANCESTORS:
+        raise InputError(f"instrument profile {name}: 'extends' goes round in a circle, or over {depth - 1} deep")
+    data = _read(folder / name) if name.lower().endswith(_SUFFIXES) else _read_built_in(name)
+    if not isinstance(data, dict):
+        raise InputError(f"instrument profile {name}: should be a table of keys and values")
+    own = {key: value for key, value in data.items() if key != "extends"}
+    if "extends" not in data:
+        return own
+    return _merge(_inherit(str(data["extends"]), (folder / name).parent, depth + 1), own)
+
+
+def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None and key in merged:
+            del merged[key]
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = _merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged
+
+
+def _word(word: object) -> str:
+    """Undo YAML's reading of a bare ON or OFF as a boolean."""
+    return ("ON" if word else "OFF") if isinstance(word, bool) else str(word)
