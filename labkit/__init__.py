@@ -1,1 +1,57 @@
-"""labkit automates a microwave bench."""
+"""labkit automates a microwave bench: open a bench, run a procedure, load a run."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from labkit.errors import ArchiveError, InputError, InstrumentError, LabkitError, MeasurementError, SafetyError
+
+if TYPE_CHECKING:
+    from labkit.archive import Run, load_run
+    from labkit.bench import Bench, open_bench
+    from labkit.formats import read_network, write_touchstone
+    from labkit.report import write_report
+    from labkit.results import Result
+    from labkit.run import run_procedure
+
+__all__ = [
+    "ArchiveError",
+    "Bench",
+    "InputError",
+    "InstrumentError",
+    "LabkitError",
+    "MeasurementError",
+    "Result",
+    "Run",
+    "SafetyError",
+    "load_run",
+    "open_bench",
+    "read_network",
+    "run_procedure",
+    "write_report",
+    "write_touchstone",
+]
+
+# Imported on first use, so that the command line starts at once.
+_HOMES = {
+    "Bench": "bench",
+    "Result": "results",
+    "Run": "archive",
+    "load_run": "archive",
+    "open_bench": "bench",
+    "read_network": "formats",
+    "run_procedure": "run",
+    "write_report": "report",
+    "write_touchstone": "formats",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("labkit")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'labkit' has no attribute {name!r}")
+    return getattr(import_module(f"labkit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

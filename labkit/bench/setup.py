@@ -45,6 +45,11 @@ class Device(Schema):
     drive: Dbm = -10.0
     """The level of the source, when that drives the device."""
 
+    @property
+    def driven_by(self) -> list[str]:
+        """The instruments that it takes to switch the device on and off."""
+        return ["source"] if self.switched_by == "source" else []
+
 
 class PathElement(Schema):
     """A coupler, attenuator or cable between the device and an instrument."""
@@ -125,6 +130,8 @@ class Setup(Schema):
         for name, entry in self.instruments.items():
             if entry.role is None and name not in get_args(Role):
                 raise ValueError(f"instruments.{name} is not a role and has no `role`. {choices(name, get_args(Role))}")
+            if name in get_args(Role) and self.role_of(name) != name:
+                raise ValueError(f"instruments.{name} cannot have the role {entry.role!r}: give it another name")
         for name in self.paths.keys() - self.instruments.keys():
             raise ValueError(f"paths.{name} leads to no instrument. {choices(name, self.instruments)}")
         return self

@@ -1,0 +1,252 @@
+"""A bench: its description, its clock and operator, and its instruments once they are opened."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self, cast
+
+import pyvisa
+
+from labkit.bench.interrupts import Interrupts
+from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator
+from labkit.bench.setup import Setup
+from labkit.clock import Clock, RealClock
+from labkit.errors import InputError, InstrumentError, SafetyError
+from labkit.formats import read_text, read_toml
+from labkit.instruments import (
+    Counter,
+    Emitter,
+    Instrument,
+    Positioner,
+    PowerMeter,
+    Scope,
+    Source,
+    SpectrumAnalyzer,
+    Vna,
+    connect,
+)
+from labkit.plugins import Plugins
+from labkit.schema import validate
+from labkit.scpi import open_link
+
+if TYPE_CHECKING:
+    from labkit.sim import Simulation
+
+
+class Listener(Protocol):
+    """Whoever records what the instruments say and do: during a run, its session."""
+
+    def exchange(self, instrument: str, direction: str, data: str | bytes) -> None: ...
+
+    def warn(self, text: str) -> None: ...
+
+
+class Roles:
+    """A bench's instruments as typed attributes."""
+
+    def instrument(self, name: str) -> Instrument[Any]:
+        raise NotImplementedError
+
+    @property
+    def vna(self) -> Vna:
+        return cast(Vna, self.instrument("vna"))
+
+    @property
+    def analyzer(self) -> SpectrumAnalyzer:
+        return cast(SpectrumAnalyzer, self.instrument("analyzer"))
+
+    @property
+    def counter(self) -> Counter:
+        return cast(Counter, self.instrument("counter"))
+
+    @property
+    def power_meter(self) -> PowerMeter:
+        return cast(PowerMeter, self.instrument("power-meter"))
+
+    @property
+    def source(self) -> Source:
+        return cast(Source, self.instrument("source"))
+
+    @property
+    def scope(self) -> Scope:
+        return cast(Scope, self.instrument("scope"))
+
+    @property
+    def positioner(self) -> Positioner:
+        return cast(Positioner, self.instrument("positioner"))
+
+
+class Bench(Roles):
+    """Made by `open_bench`. Each instrument is connected when first used; leaving a `with` block makes all safe."""
+
+    def __init__(
+        self, setup: Setup, *, label: str, text: str, folder: Path, simulation: "Simulation | None", seed: int
+    ) -> None:
+        self.setup = setup
+        self.label = label
+        """How the user named it: a path, or "sim:NAME"."""
+        self.text = text
+        self.folder = folder
+        """Where the paths in its file start from."""
+        self.simulation = simulation
+        self.simulated = simulation is not None or setup.visa.endswith("@sim")
+        self.seed = seed if simulation else None
+        self.clock: Clock = simulation.clock if simulation else RealClock()
+        self.operator: Operator = SimulatedOperator(simulation) if simulation else ConsoleOperator()
+        self.listener: Listener | None = None
+        self.connected: dict[str, Instrument[Any]] = {}
+        self._drivers = Plugins("driver")
+        self._manager: pyvisa.ResourceManager | None = None
+        self._check_drivers()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def require(self, names: Iterable[str], user: str = "this") -> None:
+        """Refuse, by name, any instrument that the bench lacks."""
+        if missing := [name for name in names if name not in self.setup.instruments]:
+            tables = " and ".join(f"[instruments.{name}]" for name in missing)
+            raise InputError(
+                f"{user} needs a {' and a '.join(missing)}, but {self.label} has only: "
+                f"{', '.join(self.setup.instruments) or 'nothing'}. Add {tables} to the bench, or choose another."
+            )
+
+    def instrument(self, name: str) -> Instrument[Any]:
+        """Return the instrument of this name in the bench file."""
+        if name not in self.connected:
+            self.require([name])
+            self.connected[name] = self._connect(name)
+        return self.connected[name]
+
+    def make_safe(self) -> None:
+        """Turn RF off and stop motion on every connected instrument, even if some fail, and despite Ctrl-C."""
+        failures = []
+        with Interrupts(held=True) as interrupts:
+            # Those that can do harm go first: a dead instrument holds up the rest for its timeout.
+            for name, instrument in sorted(self.connected.items(), key=lambda item: not _is_hazard(item[1])):
+                try:
+                    instrument.make_safe()
+                except Exception as error:
+                    if _is_hazard(instrument):
+                        state = "BE MOVING" if isinstance(instrument, Positioner) else "HAVE ITS RF ON"
+                        failures.append(f"{name} MAY STILL {state}: see to it by hand ({error})")
+                    else:
+                        self._warn(f"{name} could not be stopped: {error}")
+        if failures:
+            raise SafetyError("\n".join(failures))
+        if interrupts.received:
+            raise KeyboardInterrupt
+
+    def close(self) -> None:
+        """Make the bench safe and let go of its instruments."""
+        try:
+            self.make_safe()
+        finally:
+            self.disconnect()
+
+    def disconnect(self) -> None:
+        """Let go of the instruments as they are."""
+        while self.connected:
+            with suppress(Exception):
+                self.connected.popitem()[1].link.close()
+        # A real back end's manager is shared with the rest of the user's program, so it stays open.
+        if self.simulation and self._manager:
+            self._manager.close()
+        self._manager = None
+
+    def _check_drivers(self) -> None:
+        for name, entry in self.setup.instruments.items():
+            if entry.driver is None:
+                continue
+            try:
+                role = self._drivers.find(entry.driver).role
+            except InputError as error:
+                raise InputError(f"{self.label}: instruments.{name}.driver: {error}") from error
+            if role != self.setup.role_of(name):
+                raise InputError(f"{self.label}: instruments.{name}.driver: {entry.driver!r} drives a {role}")
+
+    def _connect(self, name: str) -> Instrument[Any]:
+        entry = self.setup.instruments[name]
+        link = open_link(
+            self._resource_manager(),
+            entry.resource,
+            name=name,
+            clock=self.clock,
+            timeout_s=entry.timeout,
+            record=partial(self._record, name),
+        )
+        try:
+            instrument = connect(link, self.setup.role_of(name), self._drivers, entry.driver, self._warn, entry.options)
+        except BaseException:
+            link.close()
+            raise
+        if isinstance(instrument, Emitter):
+            instrument.ceiling_dbm = self.setup.limits.source_power
+        if isinstance(instrument, Positioner):
+            instrument.limits_deg = self.setup.range.travel
+        return instrument
+
+    def _resource_manager(self) -> pyvisa.ResourceManager:
+        if self._manager is None and self.simulation:
+            self._manager = self.simulation.resource_manager()
+        if self._manager is None:
+            try:
+                self._manager = pyvisa.ResourceManager(self.setup.visa)
+            except (OSError, ValueError) as error:
+                raise InstrumentError(f"{self.label}: cannot load the VISA {self.setup.visa!r}: {error}") from error
+        return self._manager
+
+    def _record(self, name: str, direction: str, data: str | bytes) -> None:
+        if self.listener:
+            self.listener.exchange(name, direction, data)
+
+    def _warn(self, text: str) -> None:
+        if self.listener:
+            self.listener.warn(text)
+        else:
+            warnings.warn(text, stacklevel=2)
+
+
+def open_bench(
+    bench: str | os.PathLike[str], *, seed: int = 0, noise: bool = True, operator: Operator | None = None
+) -> Bench:
+    """Check a bench's description and return the bench, without touching an instrument.
+
+    `bench` is a TOML bench file, "sim:NAME" or "sim:FILE.yaml". `seed` and `noise` act on a simulated bench only.
+    `operator` replaces the prompts at the terminal, for example by a switch matrix or a window.
+    """
+    label = os.fspath(bench)
+    if not 0 <= seed < 2**63:
+        raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed}")
+    simulation = None
+    if label.startswith("sim:"):
+        simulation = _simulate(label.removeprefix("sim:"), seed, noise)
+        setup, text, folder = validate(Setup, simulation.setup, label), simulation.text, simulation.folder
+    else:
+        path = Path(label)
+        if path.suffix.lower() in (".yaml", ".yml") or not (path.suffix or path.exists()):
+            raise InputError(f"{label} is not a TOML bench file. For a simulated bench, write sim:{label}")
+        setup, text, folder = validate(Setup, read_toml(path), label), read_text(path), path.parent
+        if setup.visa.endswith("@labkit"):
+            world = setup.visa.removesuffix("@labkit")
+            simulation = _simulate(str(folder / world) if (folder / world).is_file() else world, seed, noise)
+    opened = Bench(setup, label=label, text=text, folder=folder, simulation=simulation, seed=seed)
+    if operator:
+        opened.operator = operator
+    return opened
+
+
+def _simulate(name: str, seed: int, noise: bool) -> "Simulation":
+    from labkit.sim import Simulation
+
+    return Simulation.load(name, seed=seed, noise=noise)
+
+
+def _is_hazard(instrument: Instrument[Any]) -> bool:
+    return isinstance(instrument, Emitter | Positioner)

@@ -1,0 +1,79 @@
+"""The operator: the only bridge between a procedure and the physical bench."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+from labkit.errors import InputError
+
+if TYPE_CHECKING:
+    from labkit.sim import Simulation
+
+# What a simulated operator takes over a step, so that a simulated run's bench time is a fair forecast.
+_CONNECT_S = 15.0
+_ADJUST_S = 5.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """Something to do by hand: in words for a person, and as data for the simulator."""
+
+    text: str
+    connect: Mapping[str, str | None] = field(default_factory=dict)
+    """Ports to join, such as {"vna.1": "short.1"}; None unplugs."""
+    adjust: Mapping[str, object] = field(default_factory=dict)
+    """Knobs to set, such as {"transmitter.on": False}."""
+
+
+class Operator(Protocol):
+    def ask(self, step: Step) -> None:
+        """Return once the step is done."""
+
+    def tell(self, step: Step) -> None:
+        """Give an urgent step, without waiting for it."""
+
+
+class ConsoleOperator:
+    """A person at the terminal, or in a notebook."""
+
+    def ask(self, step: Step) -> None:
+        if not ("ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty())):
+            raise InputError(f"this step needs an operator, and there is no terminal to ask on: {step.text}")
+        _drop_typed_ahead()
+        print(f"\n>>> {step.text}\n    Press Enter when done, or Ctrl-C to stop. ", end="", file=sys.stderr, flush=True)
+        try:
+            input()
+        except EOFError:
+            raise KeyboardInterrupt from None
+
+    def tell(self, step: Step) -> None:
+        print(f"\n!!! {step.text}", file=sys.stderr, flush=True)
+
+
+class SimulatedOperator:
+    """Carries each step out on a simulated bench."""
+
+    def __init__(self, simulation: "Simulation") -> None:
+        self._simulation = simulation
+
+    def ask(self, step: Step) -> None:
+        self._simulation.operate(step.connect, step.adjust)
+        self._simulation.clock.sleep(_CONNECT_S * len(step.connect) + _ADJUST_S * len(step.adjust))
+
+    tell = ask
+
+
+def _drop_typed_ahead() -> None:
+    """An Enter pressed twice must not answer the next step too: the wrong standard would be measured."""
+    if not sys.stdin.isatty():
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

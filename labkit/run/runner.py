@@ -1,0 +1,156 @@
+"""Runs a procedure: checks first, the bench made safe on every way out, and the readings sealed whatever happened."""
+
+import os
+import platform
+import re
+import uuid
+from contextlib import suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from labkit.archive import Run
+from labkit.archive.journal import SUFFIX, Journal
+from labkit.archive.seal import seal
+from labkit.bench import Bench, Setup, open_bench
+from labkit.bench.interrupts import Interrupts
+from labkit.errors import ArchiveError, SafetyError
+from labkit.results import Findings
+from labkit.run.procedure import Procedure, find_procedure
+from labkit.run.progress import ProgressBar
+from labkit.run.session import Session
+from labkit.schema import Schema, validate
+
+_LIBRARIES = ("labkit", "numpy", "scipy", "scikit-rf", "GTC", "h5py", "pyvisa", "pyvisa-py")
+
+
+def run_procedure(
+    procedure: str | Procedure[Any],
+    bench: Bench | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] = "runs",
+    device: str | None = None,
+    serial: str | None = None,
+    progress: bool = False,
+    **parameters: object,
+) -> Run:
+    """Run a procedure on a bench, archive it in the folder `out`, and return the run.
+
+    `device` and `serial` name the device in place of the bench file. If the run fails or is interrupted, what it had
+    measured is archived all the same, and the exception carries that run as its attribute `run`.
+    """
+    if isinstance(procedure, str):
+        procedure = find_procedure(procedure)
+    plan = validate(procedure.parameters, parameters, procedure.name)
+    opened = bench if isinstance(bench, Bench) else open_bench(bench)
+    needs = procedure.needs(plan, opened.setup)
+    opened.require(needs, procedure.name)
+    facts = _first_facts(procedure, plan, opened, device, serial)
+    journal = Journal.create(Path(out) / _file_name(facts), facts, sync=not opened.simulated)
+    session = Session(opened, journal, needs, ProgressBar(visible=progress))
+    with Interrupts() as interrupts:
+        opened.listener = session
+        try:
+            failure = _acquire(procedure, plan, session, interrupts)
+        finally:
+            opened.listener = None
+            if opened is not bench:
+                opened.disconnect()
+        if failure and not session.begun:
+            journal.delete()
+            raise failure
+        return _archive(procedure, journal, session, failure)
+
+
+def analyse_run(procedure: Procedure[Any], run: Run) -> Findings:
+    """Analyse a run from nothing but its file."""
+    plan = validate(procedure.parameters, run.parameters, f"{run.path}: parameters")
+    return procedure.analyse(plan, validate(Setup, run.meta["setup"], f"{run.path}: bench"), run)
+
+
+def _acquire(procedure: Procedure[Any], plan: Schema, session: Session, interrupts: Interrupts) -> BaseException | None:
+    """Acquire, make the bench safe, and return what went wrong."""
+    failure: BaseException | None = None
+    try:
+        try:
+            procedure.acquire(plan, session)
+        finally:
+            interrupts.hold()
+    except BaseException as error:
+        failure = error
+    try:
+        session.finish()
+    except KeyboardInterrupt:
+        pass  # it came during the clean-up, and nothing is left to interrupt
+    except Exception as error:
+        unsafe = SafetyError(f"{error}\nThe run had stopped because: {_cause(failure)}") if failure else error
+        unsafe.__cause__ = failure or error.__cause__
+        return unsafe
+    return failure
+
+
+def _archive(procedure: Procedure[Any], journal: Journal, session: Session, failure: BaseException | None) -> Run:
+    ending: dict[str, Any] = {"finished": _utc_now(), "bench_time": session.time_s}
+    if failure:
+        ending |= {"status": "failed" if isinstance(failure, Exception) else "interrupted", "error": _cause(failure)}
+    with suppress(ArchiveError):  # if the disk is full, sealing says so
+        journal.state(ending)
+    try:
+        run, analysis_failure = seal(journal, None if failure else lambda run: analyse_run(procedure, run))
+    except ArchiveError as error:
+        if failure is None:
+            raise
+        failure.add_note(str(error))
+        raise failure from failure.__cause__
+    if failure := failure or analysis_failure:
+        failure.run = run  # type: ignore[attr-defined]
+        failure.add_note(f"What was measured is in {run.path}")
+        raise failure
+    return run
+
+
+def _first_facts(
+    procedure: Procedure[Any], plan: Schema, bench: Bench, device: str | None, serial: str | None
+) -> dict[str, Any]:
+    return {
+        "id": uuid.uuid4().hex,
+        "procedure": procedure.name,
+        "status": "interrupted",  # which is what it is, should nothing more be written
+        "simulated": bench.simulated,
+        "seed": bench.seed,
+        "started": _utc_now(),
+        "bench": bench.setup.name or bench.label,
+        "device": bench.setup.device.name if device is None else device,
+        "serial": bench.setup.device.serial if serial is None else serial,
+        "parameters": plan.model_dump(mode="json"),
+        "setup": bench.setup.model_dump(mode="json"),
+        "bench_file": bench.text,
+        "software": _software(),
+        "instruments": {},
+        "notes": {},
+    }
+
+
+def _file_name(facts: dict[str, Any]) -> str:
+    """Sorts by time, and is legal on every system whatever the serial number holds."""
+    stamp = datetime.fromisoformat(facts["started"]).strftime("%Y%m%d-%H%M%S")
+    words = [stamp, facts["procedure"], facts["serial"], "sim" * facts["simulated"], facts["id"][:6]]
+    return "_".join(filter(None, (re.sub(r"[^A-Za-z0-9]+", "-", word).strip("-")[:40] for word in words))) + SUFFIX
+
+
+def _cause(failure: BaseException) -> str:
+    return "it was interrupted" if isinstance(failure, KeyboardInterrupt) else str(failure) or repr(failure)
+
+
+def _utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@cache
+def _software() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES} | {
+        "python": platform.python_version(),
+        "system": f"{platform.system()} {platform.release()}",
+    }
