@@ -1,7 +1,7 @@
 """One interface for each job on the bench. A procedure knows these roles; a driver fills in one role's hooks."""
 
 from labkit.instruments.analyzer import AnalyzerSettings, SpectrumAnalyzer, Trace
-from labkit.instruments.base import Identity, Instrument
+from labkit.instruments.base import Floats, Identity, Instrument, Limits
 from labkit.instruments.connect import connect
 from labkit.instruments.counter import Counter, CounterSettings
 from labkit.instruments.emitter import Emitter
@@ -17,8 +17,10 @@ __all__ = [
     "Counter",
     "CounterSettings",
     "Emitter",
+    "Floats",
     "Identity",
     "Instrument",
+    "Limits",
     "MeterSettings",
     "Positioner",
     "PowerMeter",

@@ -7,6 +7,7 @@ from abc import ABC
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
+from functools import cached_property
 from numbers import Integral, Real
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -62,6 +63,7 @@ class Instrument(ABC, Generic[SettingsT]):
     """A regular expression that the start of "maker,model" must match, in any case."""
     options_schema: ClassVar[type[Schema]] = Schema
     """The driver's own settings in the bench file."""
+    speaks_scpi: ClassVar[bool] = True
     tolerances: ClassVar[Mapping[str, float]] = {}
     """Settings that may be rounded by no more than this. A larger change means that the instrument clipped them."""
 
@@ -74,6 +76,7 @@ class Instrument(ABC, Generic[SettingsT]):
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self.link = link
+        link.scpi = self.speaks_scpi
         self.name = link.name
         self.identity = identity
         self.warn = warn or _warn
@@ -142,6 +145,20 @@ class Instrument(ABC, Generic[SettingsT]):
 
     def _unsafe_after(self, failure: BaseException, unsafe: SafetyError) -> None:
         """A receiver left running harms nothing, so the first failure is the one to report."""
+
+    @cached_property
+    def _fitted(self) -> frozenset[str]:
+        """The options that `*OPT?` lists."""
+        return frozenset(re.findall(r"\w+", self.link.query("*OPT?").upper()))
+
+    def _confirm(self, state: Mapping[str, str]) -> None:
+        """Read settings back, and raise unless each header has its value: a number, or a keyword's short form."""
+        replies = self.link.query_each(*(f"{header}?" for header in state))
+        for (header, wanted), found in zip(state.items(), replies, strict=True):
+            if not (
+                found.upper() == wanted if wanted.isalpha() else self.link.as_number(found, header) == float(wanted)
+            ):
+                raise InstrumentError(f"{self.name}: {header} reads {found} after it was set to {wanted}")
 
     def _configured(self) -> SettingsT:
         if self.settings is None:

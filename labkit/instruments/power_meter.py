@@ -54,7 +54,7 @@ class PowerMeter(Instrument[MeterSettings]):
     def read_w(self) -> float:
         """Return one fresh reading: substituted or indicated power. Near zero, noise can make it negative."""
         settings = self._configured()
-        with self.link.lock:
+        with self.link.lock, self._safe_on_failure():
             return float(self._valid([self._read_w(settings)], "the power", "check the sensor and the level")[0])
 
     # Hooks

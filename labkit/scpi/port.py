@@ -1,0 +1,188 @@
+"""Bytes to and from a VISA resource. All that depends on the transport or the back end is here."""
+
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Protocol
+
+from labkit.scpi import blocks
+
+_LINE_CHUNK = 1 << 16
+_BLOCK_CHUNK = 1 << 20
+
+
+class Port(Protocol):
+    """What a link needs of a connection. Methods raise TimeoutError, or another OSError if the connection is lost."""
+
+    def write(self, message: bytes) -> None: ...
+
+    def read_line(self, timeout_s: float) -> bytes: ...
+
+    def read_block(self, timeout_s: float, size: int | None) -> bytes:
+        """Read one block with its header; a terminator may be left unread. `size` delimits an indefinite one."""
+
+    def clear(self) -> bool:
+        """Send a device clear if the transport has one, and say whether it did."""
+
+    def close(self) -> None: ...
+
+
+class VisaPort:
+    """A PyVISA resource as a `Port`."""
+
+    def __init__(self, resource_manager: Any, resource_name: str, timeout_s: float) -> None:
+        from pyvisa import constants
+
+        self._codes = constants.StatusCode
+        self._terminator = constants.ResourceAttribute.termchar_enabled
+        self._serial_end = constants.ResourceAttribute.asrl_end_in
+        self._timeout_s = timeout_s
+        self._socket: socket.socket | None = None
+        self._serial = False
+        with self._translated():
+            self._resource = resource_manager.open_resource(resource_name, open_timeout=round(timeout_s * 1e3))
+            try:
+                self._resource.read_termination = "\n"
+                self._resource.timeout = max(timeout_s * 1e3, 1)
+                name = str(self._resource.resource_name).upper()
+            except BaseException:
+                self.close()
+                raise
+        self._serial = name.startswith("ASRL")
+        # A stream marks no message's end and has no device clear.
+        self._stream = self._serial or name.endswith("::SOCKET")
+        self._tune()
+
+    def write(self, message: bytes) -> None:
+        with self._translated():
+            self._resource.write_raw(message)
+
+    def read_line(self, timeout_s: float) -> bytes:
+        with self._reading(timeout_s):
+            line = bytearray()
+            while len(line) <= blocks.LARGEST_BYTES:
+                data, more = self._read(_LINE_CHUNK)
+                line += data
+                if line.endswith(b"\n") or not (more or self._stream):
+                    return bytes(line)
+        raise ConnectionError("its reply does not end")
+
+    def read_block(self, timeout_s: float, size: int | None) -> bytes:
+        with self._reading(timeout_s), self._terminator_off():
+            return self._read_counted(size) if self._stream else self._read_message()
+
+    def clear(self) -> bool:
+        # pyvisa-py's clear() on a socket sends nothing, and never returns once the peer has closed.
+        if not self._stream:
+            with suppress(OSError), self._translated():
+                self._resource.clear()
+                return True
+        return False
+
+    def close(self) -> None:
+        with suppress(OSError), self._translated():
+            self._resource.close()
+
+    def _read_counted(self, size: int | None) -> bytes:
+        header = self._read_exactly(2)
+        header += self._read_exactly(blocks.header_size(header) - 2)
+        count = blocks.payload_size(header)
+        if count is None:
+            if size is None:
+                raise ValueError("an indefinite block of unknown length cannot be read over a socket or serial line")
+            count = size + 1
+        try:
+            return header + self._read_exactly(count)
+        except Exception as error:
+            if self._is_timeout(error) and not self._peer_closed():
+                raise ValueError(f"the block stopped short of its {count} bytes") from None
+            raise
+
+    def _read_message(self) -> bytes:
+        data, more = self._read(_BLOCK_CHUNK)
+        count = blocks.payload_size(data)
+        left = (blocks.LARGEST_BYTES if count is None else blocks.header_size(data) + count + 1) - len(data)
+        chunks = [data]
+        while more and left > 0:
+            data, more = self._read(_BLOCK_CHUNK if count is None else left + 1)
+            chunks.append(data)
+            left -= len(data)
+        return b"".join(chunks)
+
+    def _read_exactly(self, count: int) -> bytes:
+        chunks = []
+        while count > 0:
+            # The timeout applies to each read, so a long block on a slow line is read in pieces.
+            chunks.append(self._read(min(count, 1024 if self._serial else 4 * _BLOCK_CHUNK))[0])
+            count -= len(chunks[-1])
+        return b"".join(chunks)
+
+    def _read(self, count: int) -> tuple[bytes, bool]:
+        """Return up to `count` bytes, and whether the message may go on."""
+        data, status = self._resource.visalib.read(self._resource.session, count)
+        if status == self._codes.error_timeout or not data:
+            raise TimeoutError
+        return bytes(data), status == self._codes.success_max_count_read
+
+    @contextmanager
+    def _reading(self, timeout_s: float) -> Iterator[None]:
+        with self._translated():
+            if timeout_s != self._timeout_s:
+                self._timeout_s = 0.0
+                self._resource.timeout = max(timeout_s * 1e3, 1)
+                self._timeout_s = timeout_s
+            with self._resource.ignore_warning(
+                self._codes.success_max_count_read, self._codes.success_device_not_present
+            ):
+                yield
+
+    @contextmanager
+    def _terminator_off(self) -> Iterator[None]:
+        attributes = [self._terminator, self._serial_end] if self._serial else [self._terminator]
+        try:
+            for attribute in attributes:
+                self._resource.set_visa_attribute(attribute, 0)
+            yield
+        finally:
+            # A serial port's "end in" is 2 for the termination character.
+            for attribute, on in zip(attributes, (1, 2), strict=False):
+                self._resource.set_visa_attribute(attribute, on)
+
+    @contextmanager
+    def _translated(self) -> Iterator[None]:
+        # Back ends raise all sorts: VisaIOError, OSError, RPC errors, even a bare Exception.
+        try:
+            yield
+        except Exception as error:
+            if self._is_timeout(error):
+                raise ConnectionError("it closed the connection") if self._peer_closed() else TimeoutError from None
+            if isinstance(error, ValueError | OSError):
+                raise
+            raise ConnectionError(str(error) or type(error).__name__) from error
+
+    def _is_timeout(self, error: Exception) -> bool:
+        return isinstance(error, TimeoutError) or getattr(error, "error_code", None) == self._codes.error_timeout
+
+    def _tune(self) -> None:
+        """Reach into a pyvisa-py socket session for what its attributes do not offer. Elsewhere, do nothing."""
+        with suppress(AttributeError, KeyError, TypeError, OSError):
+            session = self._resource.visalib.sessions[self._resource.session]
+            if isinstance(session.interface, socket.socket):
+                self._socket = session.interface
+                session.max_recv_size = _BLOCK_CHUNK
+                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def _peer_closed(self) -> bool:
+        """Tell a closed socket from a silent one, which pyvisa-py reports alike."""
+        if self._socket is None:
+            return False
+        try:
+            self._socket.setblocking(False)
+            try:
+                return self._socket.recv(1, socket.MSG_PEEK) == b""
+            finally:
+                self._socket.setblocking(True)
+        except BlockingIOError:
+            return False
+        except OSError:
+            return True
