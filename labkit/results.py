@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from labkit.units import format_quantity
+from labkit.units import format_quantity, format_to_place
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Result:
         if not self.U95 or not math.isfinite(self.U95 + self.value):
             return format_quantity(self.value, self.unit)
         place = math.floor(math.log10(float(f"{self.U95:.1e}"))) - 1
-        value, spread = (_to_place(number, self.unit, place) for number in (self.value, self.U95))
+        value, spread = (format_to_place(number, self.unit, place) for number in (self.value, self.U95))
         return f"{value} ± {spread}"
 
 
@@ -64,10 +64,3 @@ class Findings:
     results: dict[str, Result] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-
-
-def _to_place(number: float, unit: str, place: int) -> str:
-    """Write `number` down to the digit worth 10**place."""
-    number = round(number, -place) + 0.0
-    digits = math.floor(math.log10(abs(number))) - place + 1 if number else 1
-    return format_quantity(number, unit, digits, keep_zeros=True)

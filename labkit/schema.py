@@ -4,9 +4,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from labkit.errors import InputError, choices
+from labkit.units import Unit
 
 _MOST_FAULTS = 8
 
@@ -59,3 +61,9 @@ def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
         yield annotation
     for argument in get_args(annotation):
         yield from _schemas_in(argument)
+
+
+def unit_of(field: FieldInfo) -> str | None:
+    """Return the unit of a field that is a quantity, or optionally one."""
+    marks = [*field.metadata, *(mark for option in get_args(field.annotation) for mark in get_args(option))]
+    return next((mark.symbol for mark in marks if isinstance(mark, Unit)), None)

@@ -14,8 +14,8 @@ from labkit.errors import InputError
 # QuantiPhy only writes here: it would read "2,4 GHz" as 24 GHz and "20 m" as 0.02.
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(\D*)")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_PREFIXES = {"T": 12, "G": 9, "M": 6, "k": 3, "K": 3, "": 0, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12}
-_PREFIXES |= {"f": -15}
+_SYMBOLS = {12: "T", 9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
+_PREFIXES = {symbol: exponent for exponent, symbol in _SYMBOLS.items()} | {"g": 9, "K": 3, "u": -6, "μ": -6}
 _SCALED_UNITS = ("Hz", "s", "m", "W", "V", "A", "F", "H", "ohm", "J")
 _OTHER_SPELLINGS = {
     "": {"%": "0.01", "ppm": "1e-6", "ppb": "1e-9"},
@@ -44,18 +44,31 @@ def parse_quantity(value: object, unit: str) -> float:
     return number
 
 
-def format_quantity(value: float, unit: str, digits: int = 6, *, keep_zeros: bool = False) -> str:
+def format_quantity(value: float, unit: str, digits: int = 6) -> str:
     """Write a value for people, with an SI prefix where the unit takes one.
 
     >>> format_quantity(9.375e9, "Hz"), format_quantity(-17.57, "dB")
     ('9.375 GHz', '-17.57 dB')
     """
     if unit not in _SCALED_UNITS or not math.isfinite(value):
-        number = f"{value:#.{digits}g}".rstrip(".") if keep_zeros else f"{value:.{digits}g}"
-        return f"{number} {unit}".rstrip()
+        return f"{value:.{digits}g} {unit}".rstrip()
     from quantiphy import Quantity
 
-    return str(Quantity(value, unit).render(prec=digits - 1, strip_zeros=not keep_zeros)).replace(" u", " µ")
+    return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")
+
+
+def format_to_place(value: float, unit: str, place: int) -> str:
+    """Write a value down to the digit worth 10**place.
+
+    >>> format_to_place(25013.7, "W", 2), format_to_place(-0.004, "dB", -2)
+    ('25.0 kW', '0.00 dB')
+    """
+    value = round(value, -place) + 0.0
+    exponent = 0
+    if unit in _SCALED_UNITS:
+        size = math.floor(math.log10(abs(value))) if value else place + 1
+        exponent = min(max(size // 3 * 3, -15), 12)
+    return f"{value / 10.0**exponent:.{max(exponent - place, 0)}f} {_SYMBOLS[exponent]}{unit}".rstrip()
 
 
 def _parse_text(text: str, unit: str) -> float:
@@ -89,7 +102,7 @@ def _scale(written: str, unit: str) -> Decimal | None:
         prefix = prefix.upper()  # "mhz" and "MHZ" both mean megahertz
     elif prefix == "M" and (rest != unit or unit == "m"):
         return None  # "MS" could be either
-    exponent = _PREFIXES.get("G" if prefix == "g" else prefix)
+    exponent = _PREFIXES.get(prefix)
     return None if exponent is None else Decimal(10) ** exponent
 
 

@@ -122,7 +122,7 @@ class Run:
             hint = " It holds raw ones only." if "s" in self.raw else ""
             raise InputError(f"{self.path} is a {self.status} {self.procedure} run, with no S-parameters.{hint}")
         frequency = skrf.Frequency.from_f(arrays["frequency"], unit="Hz")
-        z0 = arrays["z0"] if "z0" in arrays else 50.0
+        z0 = arrays.get("z0", 50.0)
         return skrf.Network(frequency=frequency, s=arrays["s"], z0=z0, name=self.path.stem)
 
     def summary(self) -> dict[str, Any]:

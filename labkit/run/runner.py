@@ -58,7 +58,7 @@ def run_procedure(
             opened.listener = None
             if opened is not bench:
                 opened.disconnect()
-        if failure and not session.begun:
+        if failure and not (session.begun or journal.variables):
             journal.delete()
             raise failure
         return _archive(procedure, journal, session, failure)
