@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+import labkit
+from labkit.procedures.antenna_pattern import Parameters, scan_angles
+
+
+def scan(folder, bench="sim:range", seed=0, **parameters):
+    with labkit.open_bench(bench, seed=seed) as opened:
+        run = labkit.run_procedure("antenna-pattern", opened, out=folder, **parameters)
+        assert not opened.simulation.instruments["source"].rf_on
+    return run
+
+
+def assert_uniform_aperture(run):
+    assert run.results["beamwidth"].value == pytest.approx(5.89, abs=0.15)
+    assert run.results["sidelobe_level"].value == pytest.approx(-17.6, abs=0.7)
+    assert run.results["peak_direction"].value == pytest.approx(0, abs=0.15)
+    assert not run.warnings
+
+
+def range_with(folder, text):
+    (folder / "range.yaml").write_text(f"extends: range\n{text}\n", encoding="utf-8")
+    return f"sim:{folder / 'range.yaml'}"
+
+
+def test_the_default_cut_gives_the_uniform_apertures_figures(tmp_path):
+    run = scan(tmp_path)
+    assert_uniform_aperture(run)
+    assert len(run.raw["angle"]) == 361
+    assert run.bench_time_s > 361 * 0.2
+
+
+def test_a_seed_fixes_the_noise_and_not_the_conclusion(tmp_path):
+    first, again, other = (scan(tmp_path, seed=seed, start=345, stop=15) for seed in (1, 1, 2))
+    assert np.array_equal(first.raw["level"], again.raw["level"])
+    assert not np.array_equal(first.raw["level"], other.raw["level"])
+    assert_uniform_aperture(first)
+    assert_uniform_aperture(other)
+
+
+@pytest.mark.parametrize(
+    ("asked", "travel", "angles"),
+    [
+        ({"start": 350, "stop": 10, "step": 10}, (-180, 180), [-10, 0, 10]),
+        ({"start": 350, "stop": 10, "step": 10}, (0, 359), [350, 0, 10]),
+        ({"start": -10, "stop": 10, "step": 10}, (0, 400), [350, 360, 370]),
+        ({"step": 90}, (-200, 400), [-180, -90, 0, 90, 180]),
+        ({"step": 90}, (0, 360), [0, 90, 180, 270, 360]),
+        ({"step": 45}, (-45, 60), [-45, 0, 45]),
+    ],
+)
+def test_a_scan_stays_within_the_travel(asked, travel, angles):
+    assert scan_angles(Parameters(**asked), travel, 0.1) == angles
+
+
+def test_a_scan_beyond_the_travel_is_refused_before_any_motion_or_rf(tmp_path):
+    bench = range_with(tmp_path, "bench: {range: {travel: [-20, 20]}}")
+    with pytest.raises(labkit.InputError, match="passes -30°, outside") as caught:
+        scan(tmp_path, bench, start=-30, stop=30)
+    sent = " ".join(message.data for message in caught.value.run.transcript() if message.direction == "write")
+    assert "SK" not in sent
+    assert "OUTP ON" not in sent
+
+
+def test_no_signal_is_refused_not_reported(tmp_path):
+    with labkit.open_bench("sim:range") as bench:
+        bench.simulation.operate({"analyzer.1": None}, {})
+        with pytest.raises(labkit.MeasurementError, match="too near the noise"):
+            labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=-5, stop=5)
+
+
+def test_a_short_range_gives_a_warning(tmp_path):
+    run = scan(tmp_path, range_with(tmp_path, "bench: {range: {distance: 3 m, aperture: 0.3 m}}"), start=-5, stop=5)
+    assert "far field begins at 6 m" in run.warnings[0]
