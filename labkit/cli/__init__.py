@@ -1,1 +1,55 @@
-"""The command line."""
+"""The command line. Each command imports what it needs when it runs, so that `labkit --help` is quick."""
+
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from cyclopts import App, CycloptsError
+
+import labkit
+from labkit.cli.app import new_app
+from labkit.cli.correct import correct
+from labkit.cli.demo import demo
+from labkit.cli.init import init
+from labkit.cli.run import run
+from labkit.cli.runs import export, report, show
+from labkit.errors import InputError, LabkitError
+
+__all__ = ["main"]
+
+_COMMANDS: list[Callable[..., None]] = [demo, init, run, show, report, export, correct]
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):  # a legacy code page has no µ or −, which must not lose a result
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        _app()(sys.argv[1:] if arguments is None else list(arguments))
+    except CycloptsError as error:
+        error.verbose = False
+        return _fail(error, f"error: {error}", InputError.exit_status)
+    except LabkitError as error:
+        return _fail(error, f"error: {error}", error.exit_status)
+    except KeyboardInterrupt as error:
+        return _fail(error, "interrupted", _INTERRUPTED)
+    except BrokenPipeError:  # the reader, `head` perhaps, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _app() -> App:
+    app = new_app("labkit", "Automate a microwave bench, real or simulated. Start with: labkit demo")
+    app.version = lambda: labkit.__version__
+    for order, command in enumerate(_COMMANDS):
+        app.command(command, sort_key=order, version_flags=[])
+    app["run"].help_flags = []  # its help depends on the procedure
+    return app
+
+
+def _fail(error: BaseException, message: str, status: int) -> int:
+    print(f"labkit: {message}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    return status
