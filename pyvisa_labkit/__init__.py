@@ -1,1 +1,5 @@
-"""Registers the simulator as the PyVISA back end ``@labkit``."""
+"""Registers labkit's simulator with PyVISA: `pyvisa.ResourceManager("coax@labkit")`."""
+
+from labkit.sim.backend import LabkitVisaLibrary
+
+WRAPPER_CLASS = LabkitVisaLibrary

@@ -27,17 +27,20 @@ def build(name: str, profile_name: str, world: "World", overrides: Mapping[str, 
         device = instrument.interface()
     except InputError as error:
         raise InputError(f"instrument profile {profile_name}: {error}") from None
+    world.before_change(device.advance)
     instrument.setup()
     instrument.reset()
     return device
 
 
-def _behaviour(module_name: str) -> type[Instrument[Any]]:
+def _behaviour(name: str) -> type[Instrument[Any]]:
     modules = [module.name for module in iter_modules(__path__) if module.name != "base"]
-    if module_name in modules:
-        module = import_module(f"{__name__}.{module_name}")
+    # A module such as vna_sweep is a part of vna.
+    roles = [module for module in modules if not any(module.startswith(f"{other}_") for other in modules)]
+    if name in roles:
+        module = import_module(f"{__name__}.{name}")
         for item in vars(module).values():
             if isinstance(item, type) and issubclass(item, Instrument) and item.__module__ == module.__name__:
                 return item
-        modules.remove(module_name)
-    raise InputError(f"unknown behaviour {module_name!r}. {choices(module_name, modules)}")
+        roles.remove(name)
+    raise InputError(f"unknown behaviour {name!r}. {choices(name, roles)}")

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from labkit.schema import Schema, validate
-from labkit.sim.scpi import Behaviour, Device, Profile, ScpiDevice
+from labkit.sim.scpi import Behaviour, Device, LineDevice, Profile, ScpiDevice
 
 if TYPE_CHECKING:
     from labkit.sim.world import World
@@ -45,4 +45,4 @@ class Instrument(Behaviour, Generic[_Figures]):
 
     def interface(self) -> Device:
         """Return the device that speaks for this instrument."""
-        return ScpiDevice(self)
+        return LineDevice(self, self.profile.line) if self.profile.line else ScpiDevice(self)

@@ -3,9 +3,10 @@
 from labkit.sim.scpi.behaviour import Behaviour
 from labkit.sim.scpi.device import Connection, Device, Reply
 from labkit.sim.scpi.engine import ScpiDevice
+from labkit.sim.scpi.line import LineDevice
 from labkit.sim.scpi.profile import Profile, load_profile
 from labkit.sim.scpi.replies import Indefinite, Quoted
-from labkit.sim.scpi.status import ScpiError
+from labkit.sim.scpi.status import RangeError, ScpiError
 from labkit.sim.scpi.syntax import Token
 
 __all__ = [
@@ -13,8 +14,10 @@ __all__ = [
     "Connection",
     "Device",
     "Indefinite",
+    "LineDevice",
     "Profile",
     "Quoted",
+    "RangeError",
     "Reply",
     "ScpiDevice",
     "ScpiError",

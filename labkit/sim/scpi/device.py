@@ -32,6 +32,7 @@ class Device(ABC):
     def __init__(self, behaviour: Behaviour) -> None:
         self.behaviour = behaviour
         self.connections: list[Connection] = []
+        self._advancing = False
 
     @property
     def rf_on(self) -> bool:
@@ -50,12 +51,18 @@ class Device(ABC):
 
     def advance(self) -> None:
         """Do everything that is due by the clock, each thing at its own time."""
+        if self._advancing:  # one of its own commands is changing the world
+            return
         now = self.behaviour.clock.now()
-        while (due := self.next_event()) <= now:
-            connection = min(self.connections, key=Connection.due)
-            self._move_to(due)
-            connection.step()
-        self._move_to(now)
+        try:
+            self._advancing = True
+            while (due := self.next_event()) <= now:
+                connection = min(self.connections, key=Connection.due)
+                self._move_to(due)
+                connection.step()
+            self._move_to(now)
+        finally:
+            self._advancing = False
 
     def _move_to(self, time: float) -> None:
         self.behaviour.now = max(self.behaviour.now, time)

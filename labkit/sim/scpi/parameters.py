@@ -9,7 +9,7 @@ from typing import Any
 
 from labkit.sim.scpi.behaviour import Behaviour
 from labkit.sim.scpi.profile import Parameter, short_form
-from labkit.sim.scpi.status import ScpiError
+from labkit.sim.scpi.status import RangeError, ScpiError
 from labkit.sim.scpi.syntax import Token
 
 Limits = tuple[float | None, float | None]
@@ -104,14 +104,14 @@ def rounded(spec: Parameter, value: float) -> float:
 
 def _fit(spec: Parameter, value: float, limits: Limits, behaviour: Behaviour) -> float:
     if not abs(value) < 1e38:
-        raise ScpiError(-222)
+        raise RangeError(above=value > 0)
     if spec.type == "integer":
         value = math.floor(value + 0.5)
     low, high = _bounds(spec, limits)
     if not low <= value <= high:
         policy = spec.out_of_range or behaviour.profile.out_of_range
         if policy == "refuse":
-            raise ScpiError(-222)
+            raise RangeError(above=value > high)
         if policy == "clamp-and-report":
             behaviour.status.report(-222)
     value = min(max(rounded(spec, min(max(value, low), high)), low), high)

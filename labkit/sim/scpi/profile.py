@@ -1,5 +1,6 @@
 """A profile: one model's identity, dialect, limits and noise, as read from YAML."""
 
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
@@ -9,10 +10,12 @@ from typing import Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from labkit.errors import InputError, choices
+from labkit.formats import read_yaml
 from labkit.schema import Schema, validate
 from labkit.units import parse_quantity
 
 OutOfRange = Literal["refuse", "clamp", "clamp-and-report"]
+Refusal = Literal["too_long", "unknown", "invalid", "too_high", "too_low", "empty_slot", "missing_device"]
 _MOST_ANCESTORS = 8
 _SUFFIXES = (".yaml", ".yml")
 
@@ -32,7 +35,7 @@ class Parameter(Schema):
     series: tuple[float, ...] = ()
     """Round to one of these times a power of ten."""
     rounding: Literal["nearest", "up", "down"] = "nearest"
-    keywords: dict[str, Any] = {}
+    keywords: dict[str, Any] = Field(default_factory=dict)
     """Spellings ("LINear", "REAL,64") and the value that each stands for. In a plain list each stands for its short
     form. A query answers with the first that fits. On a number or a boolean they are accepted as well."""
     out_of_range: OutOfRange | None = None
@@ -49,9 +52,9 @@ class Parameter(Schema):
             return data
         data, unit = dict(data), str(data.get("unit", ""))
         if isinstance(data.get("keywords"), list):
-            data["keywords"] = {_word(word): short_form(_word(word)) for word in data["keywords"]}
+            data["keywords"] = {str(word): short_form(str(word)) for word in data["keywords"]}
         if isinstance(data.get("keywords"), dict):
-            data["keywords"] = {_word(word): value for word, value in data["keywords"].items() if value is not None}
+            data["keywords"] = {str(word): value for word, value in data["keywords"].items() if value is not None}
             data.setdefault("type", "keyword")
         if isinstance(data.get("preset"), bool):
             data.setdefault("type", "boolean")
@@ -78,9 +81,9 @@ class Setting(Parameter):
     access: Literal["both", "query", "set"] = "both"
     persistent: bool = False
     """Whether it survives a reset."""
-    also: dict[str, Any] = {}
+    also: dict[str, Any] = Field(default_factory=dict)
     """Other settings that writing this one changes, such as {rbw_auto: false}."""
-    replies: dict[Any, str] = {}
+    replies: dict[Any, str] = Field(default_factory=dict)
     """The reply for a value, where it is not the usual one."""
     format: str | None = None
     """A Python format for the number in the reply, in place of the profile's."""
@@ -98,9 +101,9 @@ class Action(Schema):
     """Calls the behaviour's `do_<name>`, with the arguments in order and the named suffixes as keywords."""
     args: tuple[Parameter, ...] | Literal["raw"] = ()
     """An optional one that is absent arrives as its preset, or None. With "raw", any tokens arrive as they are."""
-    given: dict[str, Any] = {}
+    given: dict[str, Any] = Field(default_factory=dict)
     """Further keywords for the call."""
-    sets: dict[str, Any] = {}
+    sets: dict[str, Any] = Field(default_factory=dict)
     """Settings to change first."""
     reply: str | None = None
     """A fixed reply."""
@@ -133,6 +136,21 @@ class Summary(Schema):
     bit: int = Field(ge=0, le=14)
 
 
+class Line(Schema):
+    """A language that is not SCPI: one command on each line, and errors as replies."""
+
+    command: re.Pattern[str]
+    """Matches a line in upper case, with the groups `address`, `header` and `numbers`."""
+    address: str = ""
+    """The slot, then one character for the device in it."""
+    unaddressed: dict[str, str] = Field(default_factory=dict)
+    """The chassis's own replies, to lines without an address."""
+    acknowledge: str | None = None
+    """The reply to a command that is not a query."""
+    refusals: dict[Refusal, str] = Field(default_factory=dict)
+    """The reply to each kind of fault. One that is left out gets none."""
+
+
 class Profile(Schema):
     """One model of instrument. `extends: NAME` starts from another profile; a null then removes an entry.
 
@@ -146,17 +164,19 @@ class Profile(Schema):
     options: str = "0"
     """The reply to *OPT?."""
     style: Style = Style()
+    line: Line | None = None
+    """Present if the instrument does not speak SCPI."""
     out_of_range: OutOfRange = "refuse"
-    suffixes: dict[str, tuple[int, int]] = {}
-    settings: dict[str, Setting] = {}
-    actions: dict[str, Action] = {}
-    errors: dict[str, tuple[int, str]] = {}
+    suffixes: dict[str, tuple[int, int]] = Field(default_factory=dict)
+    settings: dict[str, Setting] = Field(default_factory=dict)
+    actions: dict[str, Action] = Field(default_factory=dict)
+    errors: dict[str, tuple[int, str]] = Field(default_factory=dict)
     """The code and text of each error that the behaviour raises by name."""
-    registers: dict[str, Summary] = {}
+    registers: dict[str, Summary] = Field(default_factory=dict)
     error_queue_length: int = Field(100, ge=2)
     errors_in_status_byte: bool = True
     largest_message_bytes: int = Field(8 << 20, gt=0)
-    figures: dict[str, Any] = {}
+    figures: dict[str, Any] = Field(default_factory=dict)
     """Noise and physics, checked by the behaviour's own schema."""
 
 
@@ -182,26 +202,18 @@ def _built_in(name: str) -> Profile:
 
 
 @cache
-def _read_built_in(name: str) -> Any:
+def _read_built_in(name: str) -> dict[str, Any]:
     folder = Path(str(files("labkit.sim_profiles"))) / "instruments"
     known = [path.stem for path in folder.glob("*.yaml")]
     if name not in known:
         raise InputError(f"unknown instrument profile {name!r}. {choices(name, known)}")
-    return _read(folder / f"{name}.yaml")
-
-
-def _read(path: Path) -> Any:
-    from labkit.formats import read_yaml
-
-    return read_yaml(path)
+    return read_yaml(folder / f"{name}.yaml")
 
 
 def _inherit(name: str, folder: Path, depth: int = 0) -> dict[str, Any]:
     if depth > _MOST_ANCESTORS:
         raise InputError(f"instrument profile {name}: 'extends' goes round in a circle, or over {depth - 1} deep")
-    data = _read(folder / name) if name.lower().endswith(_SUFFIXES) else _read_built_in(name)
-    if not isinstance(data, dict):
-        raise InputError(f"instrument profile {name}: should be a table of keys and values")
+    data = read_yaml(folder / name) if name.lower().endswith(_SUFFIXES) else _read_built_in(name)
     own = {key: value for key, value in data.items() if key != "extends"}
     if "extends" not in data:
         return own
@@ -218,8 +230,3 @@ def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
         else:
             merged[key] = value
     return merged
-
-
-def _word(word: object) -> str:
-    """Undo YAML's reading of a bare ON or OFF as a boolean."""
-    return ("ON" if word else "OFF") if isinstance(word, bool) else str(word)

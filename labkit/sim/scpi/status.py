@@ -51,6 +51,14 @@ class ScpiError(Exception):
         self.detail = detail
 
 
+class RangeError(ScpiError):
+    """A number lies beyond one of its limits."""
+
+    def __init__(self, *, above: bool) -> None:
+        super().__init__(-222)
+        self.above = above
+
+
 @dataclass
 class Register:
     """A live condition, the rising edges latched from it, and the mask that summarises them."""

@@ -1,0 +1,171 @@
+"""The signal generator: a levelled carrier with pulse, amplitude or frequency modulation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from labkit.schema import Schema
+from labkit.sim.instruments.base import Instrument
+from labkit.sim.signal import Modulation, Pulse, Signal
+from labkit.units import Dbm, Decibels, Ratio, Seconds
+
+_SETTLING_BIT = 1
+_UNLEVELLED_BIT = 1
+_SEARCH_SPOILERS = ("frequency_hz", "power_dbm")
+
+
+class SourceFigures(Schema):
+    """A model's output. The errors are standard deviations, drawn once for each instrument."""
+
+    most_power: Dbm = 18.0
+    """Asked for more, the output stays here and is unlevelled."""
+    reflection: Ratio = Field(0.1, ge=0, lt=1)
+    level_error: Decibels = Field(0.1, ge=0)
+    timebase_error: Ratio = Field(3e-8, ge=0)
+    open_loop_error: Decibels = -1.0
+    """The level's error when neither the levelling loop nor a power search holds it."""
+    shortest_levelled_pulse: Seconds = 1e-6
+    pulse_edge: Seconds = Field(10e-9, ge=0)
+    pulse_on_off_ratio: Decibels = 80.0
+    settling_time: Seconds = Field(5e-3, ge=0)
+    """For *OPC? and the status register. The output itself changes at once."""
+
+
+@dataclass(frozen=True)
+class _Sine:
+    """Modulation by one tone: of the amplitude to a `depth`, or else of the frequency with an `index`."""
+
+    period_s: float
+    depth: float = 0.0
+    index: float = 0.0
+
+    @property
+    def mean_power(self) -> float:
+        return 1 + self.depth**2 / 2
+
+    def envelope(self, time_s: ArrayLike) -> NDArray[np.complex128]:
+        phase = 2 * np.pi * np.mod(time_s, self.period_s) / self.period_s
+        return np.asarray((1 + self.depth * np.cos(phase)) * np.exp(1j * self.index * np.sin(phase)))
+
+    def lines(self, orders: ArrayLike) -> NDArray[np.complex128]:
+        order = np.asarray(orders, dtype=np.float64)
+        if not self.index:
+            return np.asarray((order == 0) + self.depth / 2 * (np.abs(order) == 1), dtype=np.complex128)
+        from scipy.special import jv
+
+        return np.asarray(jv(order, self.index), dtype=np.complex128)
+
+    def outline_s(self) -> NDArray[np.float64]:
+        return np.linspace(0.0, self.period_s, 257)
+
+
+class Source(Instrument[SourceFigures]):
+    """A signal carries one modulation: with several on, the pulse is taken before AM, and AM before FM.
+
+    Nothing drives the external modulation inputs, so a pulse that waits for one leaves the output shut.
+    """
+
+    figures_schema = SourceFigures
+
+    def setup(self) -> None:
+        draws = self.rng.standard_normal(2) if self.world.noise else np.zeros(2)
+        self._level_error_db = float(draws[0]) * self.figures.level_error
+        self._timebase = 1 + float(draws[1]) * self.figures.timebase_error
+        self._settled_at = -math.inf
+        self._searched = False
+        self.world.add_port(self.port(1), self.figures.reflection, self._emit)
+
+    def reset(self) -> None:
+        self.world.settle()
+        super().reset()
+        self._searched = False
+
+    def __setitem__(self, key: str | tuple[Any, ...], value: Any) -> None:
+        self.world.settle()
+        super().__setitem__(key, value)
+
+    @property
+    def rf_on(self) -> bool:
+        return bool(self["output"])
+
+    def changed(self, name: str, *suffixes: int) -> None:
+        self._settled_at = self.now + self.figures.settling_time
+        self._searched = self._searched and name not in _SEARCH_SPOILERS
+        if name in ("power_limit_dbm", "power_limit_on"):
+            self["power_dbm"] = min(self["power_dbm"], self._highest_dbm())
+
+    def busy_until(self) -> float:
+        return self._settled_at
+
+    def catch_up(self) -> None:
+        self.status.set_condition("operation", _SETTLING_BIT, self.now < self._settled_at)
+        if "power" in self.status.registers:
+            too_high = self["power_dbm"] > self.figures.most_power
+            unlevelled = self.rf_on and self["levelling"] and (too_high or self._pulse_too_short())
+            self.status.set_condition("power", _UNLEVELLED_BIT, unlevelled)
+
+    def get_power_dbm(self) -> float:
+        """The stored level is that at the connector; the user's has the offset added."""
+        return float(self["power_dbm"] + self["power_offset_db"])
+
+    def set_power_dbm(self, power: float) -> None:
+        self["power_dbm"] = power - self["power_offset_db"]
+
+    def limits_power_dbm(self) -> tuple[float, float]:
+        lowest = self.profile.settings["power_dbm"].min
+        offset: float = self["power_offset_db"]
+        return (-math.inf if lowest is None else lowest) + offset, self._highest_dbm() + offset
+
+    def do_search_power(self, mode: object = None) -> None:
+        self.world.settle()
+        self._searched = self.rf_on
+        self._settled_at = self.now + self.figures.settling_time
+
+    def do_settled(self) -> bool:
+        return self.now >= self._settled_at
+
+    def _highest_dbm(self) -> float:
+        limits = [self.profile.settings["power_dbm"].max, self["power_limit_dbm"] if self["power_limit_on"] else None]
+        return float(min((limit for limit in limits if limit is not None), default=math.inf))
+
+    def _is_on(self, modulation: str) -> bool:
+        return bool(self["modulation"] and self[f"{modulation}_on"])
+
+    def _pulse(self) -> Pulse | None:
+        """Return the internal generator's pulses, if they reach the modulator."""
+        if not self._is_on("pulse") or self["pulse_source"] != "internal":
+            return None
+        if self["pulse_mode"] == "square":
+            period_s = 1 / self["pulse_rate_hz"]
+            width_s = period_s / 2
+        elif self["pulse_mode"] == "free_run":
+            period_s = self["pulse_period_s"]
+            width_s = min(self["pulse_width_s"], period_s)
+        else:
+            return None
+        edge_s = self.figures.pulse_edge
+        return Pulse(width_s, period_s, edge_s, edge_s, 10 ** (-self.figures.pulse_on_off_ratio / 20))
+
+    def _pulse_too_short(self) -> bool:
+        pulse = self._pulse()
+        return pulse is not None and pulse.width_s < self.figures.shortest_levelled_pulse
+
+    def _emit(self) -> list[Signal]:
+        if not self.rf_on:
+            return []
+        held = not self._pulse_too_short() if self["levelling"] else self._searched
+        level_dbm = min(self["power_dbm"], self.figures.most_power) + self._level_error_db
+        level_dbm += 0.0 if held else self.figures.open_loop_error
+        modulation: Modulation | None = None
+        if self._is_on("pulse"):
+            modulation = self._pulse()
+            level_dbm -= 0.0 if modulation else self.figures.pulse_on_off_ratio
+        elif self._is_on("am") and self["am_source"] == "internal":
+            modulation = _Sine(1 / self["am_rate_hz"], depth=self["am_depth_percent"] / 100)
+        elif self._is_on("fm") and self["fm_source"] == "internal":
+            modulation = _Sine(1 / self["fm_rate_hz"], index=self["fm_deviation_hz"] / self["fm_rate_hz"])
+        return [Signal(self["frequency_hz"] * self._timebase, 10 ** (level_dbm / 20 - 1.5), modulation)]
