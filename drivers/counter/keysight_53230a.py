@@ -27,7 +27,7 @@ class Keysight53230A(Counter):
     count_limits = (1, 1_000_000)
 
     def channels_hz(self, *, burst: bool = False) -> dict[int, Limits]:
-        microwave = {3: limits for option, limits in _CHANNEL_3_HZ.items() if option in self._fitted}
+        microwave = next(({3: limits} for option, limits in _CHANNEL_3_HZ.items() if option in self._fitted), {})
         if not burst:
             return {1: (1e-3, 350e6), 2: (1e-3, 350e6), **microwave}
         if not (microwave and "150" in self._fitted):

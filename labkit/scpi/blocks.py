@@ -37,11 +37,11 @@ def payload(block: bytes, item_bytes: int = 1) -> memoryview:
     size = payload_size(block)
     if size is None:
         size = len(data) - 1  # an indefinite block always ends in LF
-        if data[size:] != b"\n":
+        if bytes(data[size:]) != b"\n":
             raise ValueError("the indefinite block is not terminated where it should be")
     if len(data) < size:
         raise ValueError(f"the block holds {len(data)} bytes, and its header says {size}")
-    if data[size:] not in (b"", b"\n", b"\r\n"):
+    if bytes(data[size:]) not in (b"", b"\n", b"\r\n"):
         raise ValueError(f"the block is longer than the {size} bytes that its header says")
     if size % item_bytes:
         raise ValueError(f"the block's {size} bytes are not a whole number of {item_bytes}-byte values")

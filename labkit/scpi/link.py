@@ -266,7 +266,7 @@ class Link:
         raise ConnectionError("it does not stop sending")
 
     def _drain(self) -> list[tuple[int, str]]:
-        errors = []
+        errors: list[tuple[int, str]] = []
         for _ in range(_MOST_ERRORS):
             reply, error = self._ask_with_error(_ERROR_QUERY, None)
             if reply:
