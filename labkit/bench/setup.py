@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from labkit.errors import choices
 from labkit.schema import Schema
-from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds
+from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds, Watts
 
 Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner"]
 
@@ -44,6 +44,8 @@ class Device(Schema):
     """Whether its RF comes from the bench's source, or from a transmitter that the operator switches."""
     drive: Dbm = -10.0
     """The level of the source, when that drives the device."""
+    swr: Ratio | None = Field(default=None, ge=1)
+    """The standing-wave ratio at its output."""
 
     @property
     def driven_by(self) -> list[str]:
@@ -59,7 +61,7 @@ class PathElement(Schema):
     """Its loss, or coupling; negative for gain."""
     tolerance: Decibels | None = Field(default=None, ge=0)
     swr: Ratio | None = Field(default=None, ge=1)
-    """The standing-wave ratio at its output."""
+    """The standing-wave ratio at either of its ports."""
 
 
 class Mount(Schema):
@@ -67,8 +69,12 @@ class Mount(Schema):
 
     calibration_factor: Ratio = Field(gt=0, le=1.5)
     uncertainty: Ratio | None = Field(default=None, ge=0)
-    """Of the calibration factor."""
+    """Of the calibration factor, in its own terms: 0.97 ± 0.015."""
     swr: Ratio | None = Field(default=None, ge=1)
+    meter_tolerance: Ratio | None = Field(default=None, ge=0)
+    """The meter's accuracy: the part that is a fraction of the reading."""
+    zero_tolerance: Watts | None = Field(default=None, ge=0)
+    """The meter's accuracy: the part that is fixed, with the zero's setting and drift."""
 
 
 class Detector(Schema):
@@ -76,6 +82,13 @@ class Detector(Schema):
 
     channel: int = Field(default=1, ge=1, le=4)
     polarity: Literal["negative", "positive"] = "negative"
+    """Which to look for first."""
+    fifty_ohm: bool = True
+    """Load it with the scope's 50 Ω, which keeps edges fast. False for 1 MΩ, or with a feed-through load."""
+    law: Literal["square", "linear"] | None = None
+    """Its law at the top of the pulse. Left out, the budget allows for anything between the two."""
+    timebase_tolerance: Ratio | None = Field(default=None, ge=0)
+    """Of the scope's clock."""
 
 
 class Timebase(Schema):
