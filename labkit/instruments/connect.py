@@ -29,7 +29,7 @@ def connect(
     if not usable:
         found = f"{link.name}: the instrument at {link.resource_name} is {identity.text!r:.120}"
         if fitting and fitting[0] not in suited:
-            raise InstrumentError(f"{found}, a {drivers[fitting[0]].role} and not a {role}. Check the address.")
+            raise InstrumentError(f"{found}, whose role is {drivers[fitting[0]].role}, not {role}. Check the address.")
         if driver is not None:
             cure = f"Use {fitting[0]!r}." if fitting else "Check the address."
             raise InstrumentError(f"{found}, which the driver {driver!r} is not for. {cure}")

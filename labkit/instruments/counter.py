@@ -45,8 +45,12 @@ class Counter(Instrument[CounterSettings]):
         cure = f"no signal was counted on channel {settings.channel}. Check the cable and the level."
         with self.link.lock, self._safe_on_failure():
             readings = self._valid(self._read_hz(settings, count), "the frequency", cure)
-        if readings.size and readings.min() <= 0:
-            raise MeasurementError(f"{self.name}: {cure}")
+        low_hz, high_hz = self.channels_hz(burst=settings.burst)[settings.channel or 1]
+        if (strays := readings[(readings < 0.9 * low_hz) | (readings > 1.1 * high_hz)]).size:
+            raise MeasurementError(
+                f"{self.name} read {shown('_hz', strays[0])}, which is outside channel {settings.channel}'s range. "
+                "Check the level, and whether the signal is pulsed."
+            )
         return self._valid(readings, "the frequency", cure, count)
 
     def _choose_channel(self, settings: CounterSettings) -> int:

@@ -98,7 +98,8 @@ def test_n432a_no_number_is_no_reading(reply):
         meter.read_w()
 
 
-def test_53230a_picks_the_microwave_input_and_refuses_a_missed_reading():
+@pytest.mark.parametrize(("reading", "cause"), [("+9.91E+037", "no signal"), ("+9.375E+006", "outside channel 3")])
+def test_53230a_picks_the_microwave_input_and_refuses_a_false_reading(reading, cause):
     steps = [
         EMPTY_QUEUE,
         checked("*OPT?", '"010,115"'),
@@ -108,13 +109,12 @@ def test_53230a_picks_the_microwave_input_and_refuses_a_missed_reading():
         ),
         checked("SENS:FREQ:GATE:TIME?", "+1.0E-001"),
         checked("*CLS;:SAMP:COUN 2;:INIT;*OPC;*ESR?", "+1"),
-        checked("FORM ASC;:FETC?", "+9.375E+009,+9.91E+037"),
-        ("ABOR", None),
-        EMPTY_QUEUE,
+        checked("FORM ASC;:FETC?", f"+9.375E+009,{reading}"),
+        *([("ABOR", None), EMPTY_QUEUE] if cause == "no signal" else []),
     ]
     with expect(Keysight53230A, "Agilent Technologies,53230A,MY1,02.05", *steps) as counter:
         assert counter.configure(CounterSettings(9.375e9)).channel == 3
-        with pytest.raises(MeasurementError, match="no signal"):
+        with pytest.raises(MeasurementError, match=cause):
             counter.read_hz(2)
 
 
