@@ -21,6 +21,7 @@ __all__ = ["ErrorTerms", "solve_sol", "solve_solt"]
 Readings = Mapping[str, ArrayLike]
 Real = NDArray[np.float64]
 
+_PORT_TERMS = ("directivity", "source match", "reflection tracking")
 _DISTINCT = 0.02  # the least distance on the Smith chart between two definitions that count as two standards
 _ALIKE_ANYWHERE = 0.01  # limits of the contrast in _check_readings, at any point and over most of the sweep
 _ALIKE_MOSTLY = 0.1
@@ -88,9 +89,6 @@ def solve_solt(
     }
     _check_thru(f, terms)
     return ErrorTerms(f, **terms, impedance_ohm=impedance_ohm)
-
-
-_PORT_TERMS = ("directivity", "source match", "reflection tracking")
 
 
 def _solve_port(f: Real, measured: Readings, defined: Readings, port: str, impedance_ohm: float) -> ErrorTerms:

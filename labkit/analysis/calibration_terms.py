@@ -130,7 +130,7 @@ class ErrorTerms:
         return Network(frequency=network.frequency.copy(), s=s, z0=self.impedance_ohm, name=network.name)
 
     def _corrected(self, raw: Complex) -> Complex:
-        """Return S = B A⁻¹, where column k of A and B holds the waves into and out of the device while port k drives."""
+        """Return S = B A⁻¹. Column k of A and B holds the waves into and out of the device while port k drives."""
         reflected = (np.diagonal(raw, axis1=1, axis2=2) - self.directivity) / self.reflection_tracking
         incident = 1 + self.source_match * reflected
         if self.load_match is None or self.transmission_tracking is None or self.isolation is None:

@@ -1,12 +1,14 @@
 """Users' files and other programs' formats, in and out."""
 
-from labkit.formats.files import read_text, replacing, write_atomically
+from labkit.formats.files import FilePath, read_text, replacing, write_atomically
 from labkit.formats.kits import built_in_kits, load_kit
 from labkit.formats.settings import read_toml, read_yaml
-from labkit.formats.touchstone import read_network, write_touchstone
+from labkit.formats.touchstone import check_extension, read_network, write_touchstone
 
 __all__ = [
+    "FilePath",
     "built_in_kits",
+    "check_extension",
     "load_kit",
     "read_network",
     "read_text",
