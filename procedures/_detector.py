@@ -151,7 +151,8 @@ class PulseFinder:
         while True:
             wave = self._capture()
             level_v = float(np.median(wave.volts))
-            if abs(level_v) < 0.35 * self._settings.range_v:
+            widest = self._settings.range_v >= self._most_v
+            if abs(level_v) < 0.35 * self._settings.range_v or (widest and not wave.clipped):
                 return level_v, noise_v(wave.volts)
             self._widen()
 
