@@ -75,7 +75,7 @@ def solve_solt(
         raise InputError(f"the thru is defined with no transmission {_where(f, opaque)}")
 
     # scikit-rf wants the same number of standards on both ports, so each port's fit is restated as three exact ones.
-    exact = [np.tile(gamma * np.eye(2), (len(f), 1, 1)) for gamma in (-0.5, 0.0, 0.5)]
+    exact = [np.tile(gamma * np.eye(2, dtype=np.complex128), (len(f), 1, 1)) for gamma in (-0.5, 0.0, 0.5)]
     with _quietly():
         solved = TwelveTerm(
             measured=[*(_network(_as_read(s, ports)) for s in exact), _network(thru_raw)],
