@@ -39,7 +39,7 @@ def check_not_over(readings_w: ArrayLike, limits_w: Sequence[float]) -> None:
 def check_level(readings_w: ArrayLike, limits_w: Sequence[float]) -> None:
     """Refuse readings above the mount's range, or within 10 dB of its floor."""
     check_not_over(readings_w, limits_w)
-    mean, floor = float(np.mean(readings_w)), limits_w[0]
+    mean, floor = float(np.asarray(readings_w, dtype=np.float64).mean()), limits_w[0]
     if mean < floor:
         raise MeasurementError(
             f"no signal at the power meter: it reads {_watts(mean)}, and its floor is {_watts(floor)}. "
