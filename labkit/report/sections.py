@@ -1,0 +1,113 @@
+"""Gathers all that the page shows of one run."""
+
+import re
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from markupsafe import Markup, escape
+
+from labkit.archive import Run
+from labkit.errors import InputError
+from labkit.plots import LinePlot, Plot, PolarPlot
+from labkit.report import tables
+from labkit.report.drawing import picture
+from labkit.report.raw_plots import raw_plots
+from labkit.report.wording import capital, heading, utc_text
+from labkit.run import Procedure, find_procedure
+
+_MOST_RAW_PLOTS = 12
+_TITLES = {"calibrate": "Calibration", "sparams": "S-parameters"}
+
+
+@dataclass(frozen=True)
+class Section:
+    run: Run
+    anchor: str
+    title: str
+    subject: str
+    """The device and its serial number."""
+    summary: str
+    started: str
+    results: list[tables.ResultRow]
+    figures: list[Markup]
+    figure_notes: list[str]
+    parameters: tables.Rows
+    bench: tables.Rows
+    instruments: list[tables.InstrumentRow]
+    paths: list[tuple[str, ...]]
+    steps: tables.Rows
+    calibration: tables.Rows
+    provenance: tables.Rows
+
+
+def section(run: Run, anchor: str) -> Section:
+    """`anchor` is the section's id on the page, and starts the ids in its figures."""
+    procedure: Procedure[Any] | None
+    try:
+        procedure = find_procedure(run.procedure)
+    except InputError:
+        procedure = None
+    plots, notes = choose_plots(run, procedure)
+    figures = []
+    for number, plot in enumerate(plots, 1):
+        try:
+            figures.append(_inline(plot, run.simulated, f"{anchor}-{number}-"))
+        except Exception as error:  # a plug-in's bad plot must not cost the results their report
+            notes.append(f"Plot {number} could not be drawn: {error}")
+    if any(curve.U95 is not None for plot in plots if isinstance(plot, LinePlot | PolarPlot) for curve in plot.curves):
+        notes.append("Shaded bands show the expanded uncertainty at 95 %.")
+    return Section(
+        run=run,
+        anchor=anchor,
+        title=_TITLES.get(run.procedure) or heading(run.procedure),
+        subject=", ".join(filter(None, (run.device, run.serial and f"serial {run.serial}"))),
+        summary=capital(procedure.summary) if procedure else "",
+        started=utc_text(run.started),
+        results=[tables.result_row(name, result) for name, result in run.results.items()],
+        figures=figures,
+        figure_notes=notes,
+        parameters=tables.parameter_rows(run.parameters, procedure.parameters if procedure else None),
+        bench=tables.bench_rows(run),
+        instruments=tables.instrument_rows(run),
+        paths=tables.path_rows(run),
+        steps=tables.step_rows(run),
+        calibration=tables.calibration_rows(run),
+        provenance=tables.provenance_rows(run),
+    )
+
+
+def choose_plots(run: Run, procedure: Procedure[Any] | None) -> tuple[list[Plot], list[str]]:
+    """Return the procedure's plots, or else plots of the raw readings, with what the reader must know of them."""
+    notes = []
+    if procedure is None:
+        notes.append(f"The procedure {run.procedure} is not installed here, so its plots and units are not known.")
+    elif run.status == "complete":
+        try:
+            if plots := list(procedure.plots(run)):
+                return plots, []
+        except Exception as error:
+            notes.append(f"The procedure could not make its plots: {error}")
+    plots = list(islice(raw_plots(run), _MOST_RAW_PLOTS + 1))
+    if plots:
+        notes.append("These are raw readings, with no calibration or correction applied.")
+    if len(plots) > _MOST_RAW_PLOTS:
+        notes.append(f"Only the first {_MOST_RAW_PLOTS} are drawn; the run file holds them all.")
+    return plots[:_MOST_RAW_PLOTS], notes
+
+
+def _inline(plot: Plot, simulated: bool, prefix: str) -> Markup:
+    """Return a plot as an element that scales with the page and shares no id with another.
+
+    Only tags are rewritten. They hold none of the user's text, and matplotlib has escaped what lies between them.
+    """
+
+    def rewrite(tag: re.Match[str]) -> str:
+        text = re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{prefix}", tag[0])
+        return re.sub(r"\s+", " ", re.sub(r"(\.\d\d)\d+", r"\1", text) if text.startswith("<path") else text)
+
+    svg = picture(plot, simulated=simulated).decode("utf-8")
+    box, body = re.split(r'<svg [^>]*viewBox="([^"]*)"[^>]*>', svg, maxsplit=1)[1:]
+    body = re.sub(r"<style.*?</style>", "", re.sub(r">\n\s*<", "><", body), count=1)
+    head = f'<svg viewBox="{box}" role="img" aria-label="{escape(plot.title)}">'
+    return Markup(head + re.sub(r"<[^>]*>", rewrite, body))

@@ -1,0 +1,197 @@
+"""A run's facts as rows of plain text."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, get_args
+
+from pydantic import BaseModel
+
+from labkit.archive import Run
+from labkit.bench import Setup
+from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
+from labkit.results import Result
+from labkit.units import Unit, format_quantity, format_to_place
+
+Rows = list[tuple[str, str]]
+
+_NOT_EVALUATED = "not evaluated"
+_BENCH_FACTS = ("device", "mount", "detector", "timebase", "range", "limits")
+
+
+class BudgetLine(NamedTuple):
+    source: str
+    distribution: str
+    u: str
+    share: float | None
+    """Of the sum of the lines' squares, in per cent."""
+
+
+@dataclass(frozen=True)
+class ResultRow:
+    name: str
+    text: str
+    caveat: str
+    """What the uncertainty does not cover."""
+    note: str
+    absent: bool
+    uncertain: bool
+    budget: list[BudgetLine]
+
+
+@dataclass(frozen=True)
+class InstrumentRow:
+    name: str
+    model: str
+    details: list[str]
+    settings: list[tuple[str, Rows]]
+    """Each set of settings as read back, with the time from which it held."""
+
+
+def result_row(name: str, result: Result) -> ResultRow:
+    known = [line.u for line in result.budget if line.u is not None]
+    combined = math.hypot(*known)
+    budget = [
+        BudgetLine(
+            capital(line.source),
+            line.distribution,
+            _spread_text(line.u, result.unit),
+            100 * (line.u / combined) ** 2 if line.u is not None and combined else None,
+        )
+        for line in result.budget
+    ]
+    caveat = ""
+    if result.value is not None:
+        if result.U95 is None or not math.isfinite(result.U95):
+            caveat = f"uncertainty {_NOT_EVALUATED}"
+        elif missing := [line.source for line in result.budget if line.u is None]:
+            caveat = f"uncertainty leaves out what was {_NOT_EVALUATED}: {'; '.join(missing)}"
+    title = capital(result.description) or heading(name)
+    return ResultRow(title, str(result), caveat, result.note, result.value is None, "±" in str(result), budget)
+
+
+def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) -> Rows:
+    """The units come from the schema; without one, the numbers stand as archived."""
+    fields = schema.model_fields if schema else {}
+    rows = []
+    for name, value in values.items():
+        field = fields.get(name)
+        unit = next(_units_in([*field.metadata, field.annotation]), "") if field else ""
+        rows.append((heading(name), value_text(value, unit)))
+    return rows
+
+
+def bench_rows(run: Run) -> Rows:
+    """What the bench file states beyond its defaults, apart from instruments and paths."""
+    rows = []
+    for part in _BENCH_FACTS:
+        annotation = Setup.model_fields[part].annotation
+        schema = next(kind for kind in (*get_args(annotation), annotation) if kind and issubclass(kind, BaseModel))
+        usual = {name: field.default for name, field in schema.model_fields.items()}
+        stated = {
+            name: value
+            for name, value in (run.meta["setup"].get(part) or {}).items()
+            if value != usual.get(name) and name not in ("name", "serial")
+        }
+        if stated:
+            rows.append((heading(part), " · ".join(": ".join(row) for row in parameter_rows(stated, schema))))
+    return rows
+
+
+def path_rows(run: Run) -> list[tuple[str, ...]]:
+    """Each element on the way to an instrument that the run used: instrument, element, loss, tolerance and SWR."""
+    return [
+        (
+            "" if number else heading(instrument),
+            element["name"],
+            value_text(element["loss"], "dB"),
+            "not stated" if element.get("tolerance") is None else f"± {value_text(element['tolerance'], 'dB')}",
+            "not stated" if element.get("swr") is None else value_text(element["swr"]),
+        )
+        for instrument, elements in run.meta["setup"].get("paths", {}).items()
+        if instrument in run.meta["instruments"]
+        for number, element in enumerate(elements)
+    ]
+
+
+def instrument_rows(run: Run) -> list[InstrumentRow]:
+    changes = [(event.time_s, json.loads(event.text)) for event in run.events if event.kind == "settings"]
+    rows = []
+    for name, entry in run.meta["instruments"].items():
+        identity = entry["identity"]
+        details = [f"{key} {identity[key]}" for key in ("serial", "firmware") if identity[key]]
+        details += [entry["resource"], f"driver {entry['driver']}"]
+        history, before = [], []
+        for time_s, change in changes:
+            if name in change:
+                now = setting_rows(change[name])
+                gone = [(key, value_text(None)) for key in dict(before) if key not in dict(now)]
+                history.append((clock_text(time_s), [row for row in now if row not in before] + gone))
+                before = now
+        rows.append(InstrumentRow(heading(name), f"{identity['maker']} {identity['model']}", details, history))
+    return rows
+
+
+def step_rows(run: Run) -> Rows:
+    return [(clock_text(event.time_s), event.text) for event in run.events if event.kind == "operator"]
+
+
+def calibration_rows(run: Run) -> Rows:
+    note = run.meta["notes"].get("calibration")
+    if not isinstance(note, Mapping):
+        return []
+    kit, vna = note.get("kit") or {}, note.get("vna")
+    if isinstance(vna, Mapping):
+        vna = vna.get("text") or vna
+    return _stated(
+        {
+            "Method": str(note.get("method") or "").upper(),
+            "Ports": note.get("ports"),
+            "Kit": ": ".join(filter(None, (kit.get("name"), kit.get("description")))),
+            "Unconfirmed in the kit": kit.get("unconfirmed"),
+            "Reference impedance": kit.get("impedance") and value_text(kit["impedance"], "ohm"),
+            "VNA": vna,
+            "Measured": note.get("started") and utc_text(note["started"]),
+            "File": note.get("run"),
+            "Run ID": note.get("id"),
+        }
+    )
+
+
+def provenance_rows(run: Run) -> Rows:
+    bench_time = None if run.bench_time_s is None else duration_text(run.bench_time_s)
+    return _stated(
+        {
+            "File": run.path.name,
+            "Run ID": run.id,
+            "Procedure": run.procedure,
+            "Bench": run.bench,
+            "Started": utc_text(run.started),
+            "Finished": run.finished and utc_text(run.finished),
+            "Bench time": bench_time and bench_time + " (simulated)" * run.simulated,
+            "Seed": run.seed if run.simulated else None,
+            "Software": ", ".join(f"{name} {version}" for name, version in run.meta["software"].items()),
+        }
+    )
+
+
+def _stated(facts: Mapping[str, object]) -> Rows:
+    return [(name, value_text(value)) for name, value in facts.items() if value not in (None, "")]
+
+
+def _spread_text(u: float | None, unit: str) -> str:
+    """Write two digits. A difference between two levels is in dB, whatever they refer to."""
+    if u is None:
+        return _NOT_EVALUATED
+    unit = "dB" if unit in ("dBm", "dBi", "dBc") else unit
+    if not u:
+        return format_quantity(u, unit)
+    return format_to_place(u, unit, math.floor(math.log10(float(f"{abs(u):.1e}"))) - 1)
+
+
+def _units_in(annotations: Iterable[Any]) -> Iterator[str]:
+    for annotation in annotations:
+        if isinstance(annotation, Unit):
+            yield annotation.symbol
+        yield from _units_in(get_args(annotation))
