@@ -108,7 +108,7 @@ def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
         name,
         inspect.Parameter.KEYWORD_ONLY,
         default=inspect.Parameter.empty if field.is_required() else None,
-        annotation=Annotated[bool if is_flag else str, details],
+        annotation=Annotated[(bool if is_flag else str) | None, details],
     )
 
 
