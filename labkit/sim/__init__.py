@@ -1,1 +1,6 @@
-"""The simulated bench."""
+"""The simulator: instruments that all observe one physical bench."""
+
+from labkit.sim.description import built_in_benches
+from labkit.sim.simulation import Simulation
+
+__all__ = ["Simulation", "built_in_benches"]

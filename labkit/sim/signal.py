@@ -50,29 +50,29 @@ class Pulse:
 
     @property
     def mean_power(self) -> float:
-        ramps = sum(self._ramps_s)
+        ramps = sum(self.ramps_s)
         mean, mean_square = self.width_s / self.period_s, (self.width_s - ramps / 6) / self.period_s
         step = 1 - self.floor
         return self.floor**2 + 2 * self.floor * step * mean + step**2 * mean_square
 
     def envelope(self, time_s: ArrayLike) -> NDArray[np.complex128]:
-        shape = pulses.trapezoid(np.mod(time_s, self.period_s), self.width_s, *self._ramps_s)
+        shape = pulses.trapezoid(np.mod(time_s, self.period_s), self.width_s, *self.ramps_s)
         return (self.floor + (1 - self.floor) * shape).astype(np.complex128)
 
     def lines(self, orders: ArrayLike) -> NDArray[np.complex128]:
         order = np.asarray(orders, dtype=np.float64)
-        spectrum = pulses.trapezoid_spectrum(order / self.period_s, self.width_s, *self._ramps_s)
+        spectrum = pulses.trapezoid_spectrum(order / self.period_s, self.width_s, *self.ramps_s)
         return np.asarray((1 - self.floor) * spectrum / self.period_s + self.floor * (order == 0), dtype=np.complex128)
 
     def outline_s(self) -> NDArray[np.float64]:
-        rise, fall = (max(ramp, self.width_s * 1e-9) for ramp in self._ramps_s)
+        rise, fall = (max(ramp, self.width_s * 1e-9) for ramp in self.ramps_s)
         edge = np.linspace(0.0, 1.0, 33)
         times = np.concatenate([edge * rise, self.width_s + (rise - fall) / 2 + edge * fall, [self.period_s]])
         return np.unique(np.minimum(times, self.period_s))
 
     @property
-    def _ramps_s(self) -> tuple[float, float]:
-        """The edges from foot to top."""
+    def ramps_s(self) -> tuple[float, float]:
+        """The rise and the fall, from foot to top."""
         rise, fall = self.rise_s / 0.8, self.fall_s / 0.8
         room = 2 * min(self.width_s, self.period_s - self.width_s)
         scale = 1.0 if rise + fall <= room else room / (rise + fall)

@@ -1,7 +1,7 @@
 """The one physical bench that every simulated instrument observes: parts, their connections, and the waves in them."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,9 +39,9 @@ class Part:
         """Return the voltage that this port puts across a load, if it is a video output."""
         return None
 
-    def adjusted(self, attribute: str, value: object) -> "Part":
-        """Return this part with one attribute changed, or raise an InputError."""
-        raise InputError(f"{attribute!r} cannot be adjusted")
+    def adjusted(self, attributes: Mapping[str, object]) -> "Part":
+        """Return this part with some attributes changed, or raise an InputError."""
+        raise InputError(f"{', '.join(attributes)} cannot be adjusted")
 
 
 @dataclass
@@ -131,6 +131,16 @@ class World:
         """Add an instrument's connector, such as "vna.1". `emit` returns what it now sends into a matched load."""
         self._register(port, _Terminal(reflection, emit), [port])
 
+    @property
+    def ports(self) -> Collection[str]:
+        return self._owners.keys()
+
+    def check_connection(self, port: str, other: str | None) -> None:
+        for end in [port] if other is None else [port, other]:
+            self.check_port(end)
+        if port == other:
+            raise InputError(f"{port!r} cannot be connected to itself")
+
     def check_port(self, port: str) -> None:
         if port not in self._owners:
             raise InputError(f"the simulated bench has no port {port!r}. {choices(str(port), self._owners)}")
@@ -142,35 +152,30 @@ class World:
 
     def connect(self, port: str, other: str | None) -> None:
         """Unplug both ports, then join them. With None, only unplug."""
-        ends = [port] if other is None else [port, other]
-        for end in ends:
-            self.check_port(end)
-        if port == other:
-            raise InputError(f"{port!r} cannot be connected to itself")
+        self.check_connection(port, other)
         self.settle()
-        for end in ends:
+        for end in (port, other):
             if end in self._mates:
                 del self._mates[self._mates.pop(end)]
         if other is not None:
             self._mates |= {port: other, other: port}
         self._circuits.clear()
 
-    def adjusted(self, setting: str, value: object) -> tuple[str, Part]:
-        """Return the name of the part that `adjust` would change, and what it would become."""
-        name, _, attribute = setting.partition(".")
-        known = [key for key, part in self.parts.items() if not isinstance(part, _Terminal)]
-        if name not in known:
-            raise InputError(f"the simulated bench has no part {name!r}. {choices(name, known)}")
-        part = self.parts[name].adjusted(attribute, value)
-        if part.ports != self.parts[name].ports:
-            raise InputError(f"{setting} would change the number of ports of {name!r}")
-        return name, part
-
-    def adjust(self, setting: str, value: object) -> None:
-        """Set an attribute of a part, such as "transmitter.on"."""
-        name, part = self.adjusted(setting, value)
+    def adjust(self, settings: Mapping[str, object]) -> None:
+        """Set attributes of parts, as in {"transmitter.on": False}: all of them or, if one is wrong, none."""
+        known = [name for name, part in self.parts.items() if not isinstance(part, _Terminal)]
+        changes: dict[str, dict[str, object]] = {}
+        for setting, value in settings.items():
+            name, _, attribute = setting.partition(".")
+            if name not in known:
+                raise InputError(f"the simulated bench has no part {name!r}. {choices(name, known)}")
+            changes.setdefault(name, {})[attribute] = value
+        parts = {name: self.parts[name].adjusted(attributes) for name, attributes in changes.items()}
+        for name, part in parts.items():
+            if part.ports != self.parts[name].ports:
+                raise InputError(f"an adjustment cannot change the number of ports of {name!r}")
         self.settle()
-        self.parts[name] = part
+        self.parts |= parts
 
     def scattering(self, ports: Sequence[str], frequencies_hz: ArrayLike, time_s: ArrayLike | None = None) -> Complexes:
         """Return the (N, n, n) S-matrix seen from `ports`, with every multiple reflection solved.

@@ -1,0 +1,268 @@
+"""A reciprocal frequency counter, with a microwave channel that can measure inside pulses."""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from labkit.schema import Schema
+from labkit.sim.receiver import Receiver
+from labkit.sim.scpi import Indefinite, Quoted, ScpiError
+from labkit.sim.scpi.replies import payload
+from labkit.sim.signal import Pulse, Signal
+from labkit.units import Dbm, Hertz, Ratio, Seconds
+
+_MEASURING_BIT, _REFERENCE_BIT, _OVERFLOW_BIT = 4, 10, 14
+_IN_SECONDS = ("PER", "FREQ:PRI", "PWID:BURS", "NWID:BURS")
+_CONTINUOUS_WAVE = ("FREQ", "PER")
+_Channels = tuple[int, ...] | None
+
+
+class Channel(Schema):
+    band: tuple[Hertz, Hertz]
+    sensitivity: Dbm
+    swr: Ratio = Field(default=1.0, ge=1)
+    prescaled: bool = False
+    """A prescaled channel measures pulses, and has no plain reciprocal mode."""
+
+
+class Timebase(Schema):
+    tolerance: Ratio = Field(ge=0, le=0.01)
+
+
+class CounterFigures(Schema):
+    channels: list[Channel] = Field(min_length=1)
+    timebase: Timebase
+    single_shot: Seconds = Field(gt=0)
+    """A reading's relative scatter is this over the gate time."""
+    enhanced: Seconds = Field(gt=0)
+    """The same with resolution enhancement."""
+    enhanced_from: Seconds
+    dead_time: Seconds = Field(ge=0)
+    shortest_pulse: Seconds = Field(gt=0)
+    memory: int = Field(gt=0)
+
+
+class Counter(Receiver[CounterFigures]):
+    figures_schema = CounterFigures
+
+    def setup(self) -> None:
+        for number, channel in enumerate(self.figures.channels, 1):
+            self.add_input(number, channel.swr)
+        self.timebase_error = self.error_within("timebase", self.figures.timebase.tolerance)
+        """The fraction by which the reference runs fast."""
+
+    def reset(self) -> None:
+        super().reset()
+        self._memory: deque[float] = deque(maxlen=self.figures.memory)
+        self._began = self.now
+        self.do_abort()
+
+    def changed(self, name: str, *suffixes: int) -> None:
+        self.status.set_condition("questionable", _REFERENCE_BIT, not self._has_reference())
+
+    def _has_reference(self) -> bool:
+        """Nothing on a simulated bench feeds the external reference."""
+        return bool(self["reference_auto"] or self["reference"] == "INT")
+
+    # What the input gives
+
+    def _signal(self) -> Signal | None:
+        channel = self.figures.channels[self["channel"] - 1]
+        heard = [
+            signal
+            for signal in self.world.incident(self.port(self["channel"]), self.now)
+            if channel.band[0] <= signal.frequency_hz <= channel.band[1]
+            and signal.power_w >= 10 ** (channel.sensitivity / 10 - 3)
+        ]
+        return max(heard, key=lambda signal: signal.power_w, default=None) if self._has_reference() else None
+
+    def _outlook(self) -> tuple[float, float, float]:
+        """Return the true value of the next reading (NaN for none), its relative scatter, and how long it takes."""
+        value, scatter, duration = self._count(self._signal())
+        timeout = math.inf if self["timeout_s"] == "INF" else self["timeout_s"]
+        if timeout <= self["gate_s"] and self["function"] in _CONTINUOUS_WAVE:
+            timeout = 2 * self["gate_s"]
+        if math.isnan(value) or duration > timeout:
+            return math.nan, 0.0, timeout
+        gap_free = self["mode"] == "CONT" and self["function"] in _CONTINUOUS_WAVE
+        return value, scatter, duration + (0.0 if gap_free else self.figures.dead_time)
+
+    def _count(self, signal: Signal | None) -> tuple[float, float, float]:
+        figures, function, gate = self.figures, self["function"], self["gate_s"]
+        if signal is None:
+            return math.nan, 0.0, 0.0
+        pulse = signal.modulation if isinstance(signal.modulation, Pulse) else None
+        if function in _CONTINUOUS_WAVE:
+            rate, enhanced = signal.frequency_hz, self["mode"] != "REC" and gate >= figures.enhanced_from
+            scatter = (figures.enhanced if enhanced else figures.single_shot) / gate
+            if pulse and pulse.width_s < pulse.period_s:  # it counts the cycles that there are, and the gaps as time
+                rate, scatter = rate * pulse.width_s / pulse.period_s, min(0.3 * pulse.period_s / gate, 0.1)
+            return rate if function == "FREQ" else 1 / rate, scatter, max(gate, 1 / rate)
+        if pulse is None or not figures.shortest_pulse <= pulse.width_s < pulse.period_s:
+            return math.nan, 0.0, 0.0
+        if function == "FREQ:BURS":
+            delay, window = (
+                (0.0, 0.8 * pulse.width_s) if self["burst_auto"] else (self["burst_delay_s"], self["burst_gate_s"])
+            )
+            inside = delay + window <= pulse.width_s
+            return signal.frequency_hz if inside else math.nan, figures.single_shot / window, pulse.period_s
+        if function in ("FREQ:PRF", "FREQ:PRI"):
+            gate = max(gate, pulse.period_s)
+            return pulse.period_s if function == "FREQ:PRI" else 1 / pulse.period_s, figures.single_shot / gate, gate
+        span = pulse.width_s if function == "PWID:BURS" else pulse.period_s - pulse.width_s
+        return span, figures.single_shot / span, pulse.period_s
+
+    # Taking readings
+
+    def catch_up(self) -> None:
+        self._run_to(self.now)
+
+    def _run_to(self, time: float) -> None:
+        if not self._samples_left or time <= self._began:
+            return
+        value, scatter, duration = self._outlook()
+        if math.isinf(duration):
+            self._began = time
+            return
+        count = min(self._samples_left, int((time - self._began) / duration + 1e-6))
+        self._began += count * duration
+        self._samples_left -= count
+        if len(self._memory) + count > self.figures.memory:
+            self.status.set_condition("questionable", _OVERFLOW_BIT, True)
+        count = min(count, self.figures.memory)
+        value *= (1 + self.timebase_error) ** (1 if self["function"] in _IN_SECONDS else -1)
+        errors = scatter * self.rng.normal(size=count) if self.world.noise else np.zeros(count)
+        self._memory.extend((value * (1 + errors)).tolist())
+        self.status.set_condition("operation", _MEASURING_BIT, self._running)
+
+    @property
+    def _running(self) -> bool:
+        return bool(self._samples_left or self._triggers_left)
+
+    def _time_of(self, readings: int) -> float:
+        """Return when this many more readings will have been taken."""
+        return self._began + readings * self._outlook()[2] if readings <= self._samples_left else math.inf
+
+    def busy_until(self) -> float:
+        if self._triggers_left:
+            return math.inf
+        return self._time_of(self._samples_left) if self._samples_left else -math.inf
+
+    def _wait_until(self, time: float) -> bool:
+        self.hold_until(time)
+        if time < math.inf:
+            self._run_to(time)
+        return time < math.inf
+
+    def do_abort(self) -> None:
+        self._samples_left = self._triggers_left = 0
+        self.status.set_condition("operation", _MEASURING_BIT, False)
+
+    def cleared(self) -> None:
+        self.do_abort()
+
+    def do_initiate(self) -> None:
+        if self._running:
+            raise ScpiError(-213)
+        self._memory.clear()
+        self.status.set_condition("questionable", _OVERFLOW_BIT, False)
+        self.status.set_condition("operation", _MEASURING_BIT, True)
+        self._began, self._triggers_left = self.now, 1 if self["mode"] == "CONT" else self["triggers"]
+        if self["trigger_source"] == "IMM":
+            self._samples_left, self._triggers_left = self._triggers_left * self["samples"], 0
+
+    def do_trigger(self) -> None:
+        if not self._triggers_left or self._samples_left or self["trigger_source"] != "BUS":
+            raise ScpiError(-211)
+        self._began, self._samples_left = self.now, self["samples"]
+        self._triggers_left -= 1
+
+    # Configuring
+
+    def do_configure(
+        self, expected: float | None, resolution: float | None, channels: _Channels, function: str
+    ) -> None:
+        prescaled = [number for number, channel in enumerate(self.figures.channels, 1) if channel.prescaled]
+        allowed = range(1, len(self.figures.channels) + 1) if function in _CONTINUOUS_WAVE else prescaled
+        if not allowed:
+            raise ScpiError(-241)
+        channel, *others = channels or allowed[:1]
+        if others or channel not in allowed:
+            raise ScpiError(-224)
+        low, high = self.figures.channels[channel - 1].band
+        if expected is not None and function in _CONTINUOUS_WAVE:
+            if expected <= 0 or not low <= (expected if function == "FREQ" else 1 / expected) <= high:
+                raise ScpiError(-222)
+        gate = 0.1
+        if expected and resolution is not None:
+            if not 0.999e-15 <= resolution / expected <= 1.001e-5:
+                raise ScpiError(-222)
+            gate = min(max(10.0 ** (math.floor(math.log10(1.1e-10 * expected / resolution) + 1e-9) - 1), 1e-6), 1e3)
+        self.do_abort()
+        self._memory.clear()
+        self["function"], self["channel"], self["gate_s"], self["gate_source"] = function, channel, gate, "TIME"
+        self["samples"], self["triggers"], self["trigger_source"], self["burst_auto"] = 1, 1, "IMM", True
+        if channel in prescaled and self["mode"] == "REC":
+            self["mode"] = "AUTO"
+
+    def do_configure_burst(self, channels: _Channels, function: str) -> None:
+        self.do_configure(None, None, channels, function)
+
+    def do_configuration(self) -> Quoted:
+        return Quoted(f"{self['function']} (@{self['channel']})")
+
+    def set_mode(self, mode: str) -> None:
+        if mode == "REC" and self.figures.channels[self["channel"] - 1].prescaled:
+            raise ScpiError(-221)
+        self["mode"] = mode
+
+    def do_check_reference(self, _: str) -> None:
+        self.status.set_condition("questionable", _REFERENCE_BIT, True)
+        raise ScpiError("no-reference")
+
+    # Giving readings
+
+    def do_measure(
+        self, expected: float | None, resolution: float | None, channels: _Channels, function: str
+    ) -> object:
+        self.do_configure(expected, resolution, channels, function)
+        return self.do_read()
+
+    def do_measure_burst(self, channels: _Channels, function: str) -> object:
+        return self.do_measure(None, None, channels, function)
+
+    def do_read(self) -> Indefinite | None:
+        if self["trigger_source"] == "BUS":
+            raise ScpiError("deadlock")
+        self.do_abort()
+        self.do_initiate()
+        return self.do_fetch()
+
+    def do_fetch(self) -> Indefinite | None:
+        if not self._wait_until(self.busy_until()):
+            return None
+        if not self._memory:
+            raise ScpiError(-230)
+        return Indefinite(np.array(self._memory))
+
+    def do_take(self, most: int | None) -> bytes:
+        if not self._memory and not self._running:
+            raise ScpiError(-230)
+        return payload(self._pop(min(most or len(self._memory), len(self._memory))), self)
+
+    def do_remove(self, count: int, wait: str | None) -> bytes | None:
+        missing = count - len(self._memory)
+        if missing > 0 and not wait:
+            raise ScpiError(-222)
+        if missing > 0 and not self._wait_until(self._time_of(missing)):
+            return None
+        return payload(self._pop(count), self)
+
+    def do_points(self) -> int:
+        return len(self._memory)
+
+    def _pop(self, count: int) -> NDArray[np.float64]:
+        return np.array([self._memory.popleft() for _ in range(count)], dtype=np.float64)

@@ -1,0 +1,115 @@
+"""A whole simulated bench: its world, its instruments, and the operator's hands."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from labkit.clock import Clock
+from labkit.errors import InputError
+from labkit.sim.description import Description, Entry, describe, merge
+from labkit.sim.instruments import build
+from labkit.sim.parts import Site, make_part
+from labkit.sim.scpi import Device
+from labkit.sim.world import World
+
+if TYPE_CHECKING:
+    from pyvisa import ResourceManager
+
+
+class Simulation:
+    """Simulated instruments around one world.
+
+    >>> radar = Simulation.load("radar", noise=False)
+    >>> round(radar.world.incident("coupler.1")[0].power_w)
+    25000
+    >>> radar.operate(adjust={"transmitter.on": False})
+    >>> radar.world.incident("coupler.1")
+    []
+    """
+
+    def __init__(self, description: Description, *, seed: int, noise: bool, clock: Clock | None) -> None:
+        self.name = description.name
+        self.text = description.text
+        """The bench's YAML."""
+        self.folder = description.folder
+        self.world = World(seed=seed, noise=noise and description.noise, clock=clock)
+        self.clock = self.world.clock
+        self.devices: dict[str, Device] = {}
+        """Each instrument's remote interface, by VISA resource name."""
+        self.instruments: dict[str, Any] = {}
+        """Each instrument's behaviour, by name, for tests to inspect."""
+        entries = {name: self._add_instrument(name, entry) for name, entry in description.instruments.items()}
+        self._add_parts(description)
+        self._wire(description)
+        self.setup: dict[str, Any] = merge({"name": self.name, "instruments": entries}, deepcopy(description.bench))
+        """What a user would state of this bench in a bench file. It never holds the truth that was drawn."""
+
+    @classmethod
+    def load(cls, name_or_path: str | Path, *, seed: int = 0, noise: bool = True, clock: Clock | None = None) -> Self:
+        """Return a built-in bench, or the one in a YAML file. By default its clock is virtual."""
+        return cls(describe(name_or_path), seed=seed, noise=noise, clock=clock)
+
+    def resource_manager(self) -> "ResourceManager":
+        """Return a PyVISA resource manager whose resources are this bench's instruments."""
+        from labkit.sim.backend import resource_manager
+
+        return resource_manager(self)
+
+    def operate(
+        self, connect: Mapping[str, str | None] | None = None, adjust: Mapping[str, object] | None = None
+    ) -> None:
+        """Do an operator's step, or, if any of it is wrong, none of it.
+
+        `connect` joins ports, as in {"vna.1": "short.1"}, unplugging both first; None only unplugs. `adjust` sets
+        parts' parameters, as in {"transmitter.on": False}.
+        """
+        connect = connect or {}
+        for port, other in connect.items():
+            self.world.check_connection(port, other)
+        self.world.adjust(adjust or {})
+        for port, other in connect.items():
+            self.world.connect(port, other)
+
+    def _add_instrument(self, name: str, entry: Entry) -> dict[str, str]:
+        changes = dict(entry.table)
+        profile = str(changes.pop("profile"))
+        resource = str(changes.pop("resource", f"TCPIP0::{name}::inst0::INSTR"))
+        with _at(entry.where):
+            if resource in self.devices:
+                raise InputError(f"the resource {resource!r} is used twice")
+            device = build(name, str(entry.folder / profile) if Path(profile).suffix else profile, self.world, changes)
+        self.devices[resource], self.instruments[name] = device, device.behaviour
+        role = device.behaviour.profile.behaviour.replace("_", "-")
+        return {"resource": resource} if role == name else {"resource": resource, "role": role}
+
+    def _add_parts(self, description: Description) -> None:
+        kit = description.bench.get("kit")
+        if kit is not None:
+            kit = str(self.folder / str(kit)) if (self.folder / str(kit)).is_file() else str(kit)
+        placed = []
+        for name, entry in description.parts.items():
+            part = make_part(entry.table, Site(self.world, name, entry.folder, kit), entry.where)
+            with _at(entry.where):
+                if name in self.instruments:
+                    raise InputError("an instrument has this name too")
+                self.world.add(name, part)
+            placed.append((entry, part))
+        for entry, part in placed:
+            with _at(entry.where):
+                part.truth.check()
+
+    def _wire(self, description: Description) -> None:
+        for connection in description.connections:
+            if all(port in self.world.ports for port in connection.lapses):
+                with _at(connection.where):
+                    self.world.connect(connection.port, connection.other)
+
+
+@contextmanager
+def _at(where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
