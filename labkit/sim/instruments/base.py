@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from labkit.errors import InputError
 from labkit.schema import Schema, validate
 from labkit.sim.scpi import Behaviour, Device, LineDevice, Profile, ScpiDevice
 
@@ -28,9 +29,13 @@ class Instrument(Behaviour, Generic[_Figures]):
 
     figures_schema: type[_Figures]
     """Checks the profile's `figures`, which become `self.figures`."""
+    needs: tuple[str, ...] = ()
+    """The settings that the behaviour reads, which every profile of it must therefore have."""
 
     def __init__(self, name: str, profile: Profile, world: "World") -> None:
         super().__init__(profile, world.clock)
+        if missing := [setting for setting in self.needs if setting not in profile.settings]:
+            raise InputError(f"settings: {missing[0]!r} is missing; give only a preset if it has no command")
         self.name = name
         self.world = world
         self.rng = world.rng(name)

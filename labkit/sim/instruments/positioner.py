@@ -43,6 +43,7 @@ class Positioner(Instrument[PositionerFigures]):
     """Commands and limits use the controller's own scale, which can be relabelled without moving the table."""
 
     figures_schema = PositionerFigures
+    needs = ("lower_deg", "upper_deg", "speed_percent", "ramp_s", "scans", "continuous", "faults")
 
     def setup(self) -> None:
         self._legs = [_Leg(self.now, self.figures.start_angle)]

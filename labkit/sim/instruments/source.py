@@ -70,6 +70,12 @@ class Source(Instrument[SourceFigures]):
     """
 
     figures_schema = SourceFigures
+    needs = (
+        *("output", "frequency_hz", "power_dbm", "power_offset_db", "power_limit_dbm", "power_limit_on", "levelling"),
+        *("modulation", "pulse_on", "pulse_source", "pulse_mode", "pulse_period_s", "pulse_width_s", "pulse_rate_hz"),
+        *("am_on", "am_source", "am_depth_percent", "am_rate_hz"),
+        *("fm_on", "fm_source", "fm_deviation_hz", "fm_rate_hz"),
+    )
 
     def setup(self) -> None:
         draws = self.rng.standard_normal(2) if self.world.noise else np.zeros(2)

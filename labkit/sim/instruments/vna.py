@@ -1,6 +1,7 @@
 """The vector network analyser: its measurements, windows and data queries. It holds no calibration of its own."""
 
 import re
+from collections.abc import Iterable
 from itertools import count
 from typing import Any
 
@@ -19,6 +20,8 @@ _SNP_COLUMNS = {"db": ("db", "phase"), "magnitude": ("magnitude", "phase")}
 
 class Vna(Channels):
     """A command reaches the channel's selected measurement, unless its header numbers one."""
+
+    needs = (*Channels.needs, "data_format", "byte_order", "snp_format")
 
     def reset(self) -> None:
         super().reset()
@@ -246,5 +249,5 @@ def _numbers(text: str) -> list[int]:
     return [int(number) for number in text.replace(",", " ").split()]
 
 
-def _listed(numbers: Any, empty: str = "") -> Quoted:
+def _listed(numbers: Iterable[int], empty: str = "") -> Quoted:
     return Quoted(",".join(map(str, sorted(numbers))) or empty)

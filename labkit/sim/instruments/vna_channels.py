@@ -36,6 +36,7 @@ class Channels(Instrument[VnaFigures]):
     """Sweeps are worked out only when their data are read, or just before the settings or the world change."""
 
     figures_schema = VnaFigures
+    needs: tuple[str, ...] = (*sorted(_STIMULUS), "output", "power_coupled", "group_count", "trigger_source")
 
     def setup(self) -> None:
         hardware = self.world.rng(f"{self.name} test set")
