@@ -22,7 +22,7 @@ def bridge_voltage(bias_w: float, substituted_w: float, resistance_ohm: float) -
 
     The thermistor sees half of it. RF beyond the bias cannot be balanced, and leaves the bridge at zero.
 
-    >>> bridge_voltage(0.030, 0.010, 200.0)
+    >>> round(bridge_voltage(0.030, 0.010, 200.0), 9)
     4.0
     """
     return float(np.sqrt(4 * resistance_ohm * max(bias_w - substituted_w, 0.0)))

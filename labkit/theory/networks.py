@@ -28,7 +28,7 @@ def reflection_of_swr(swr: float) -> float:
 
 def delay(frequencies_hz: ArrayLike, delay_s: float) -> Complexes:
     """Return the transmission of a lossless, matched delay."""
-    return np.exp(-2j * np.pi * delay_s * np.asarray(frequencies_hz, dtype=np.float64))
+    return np.asarray(np.exp(-2j * np.pi * delay_s * np.asarray(frequencies_hz, dtype=np.float64)))
 
 
 def matrix(frequencies_hz: ArrayLike, rows: Sequence[Sequence[ArrayLike]]) -> Complexes:

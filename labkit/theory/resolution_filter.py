@@ -41,7 +41,7 @@ def sweep_broadening(span_hz: float, sweep_s: float, rbw_hz: float) -> float:
 def trapezoid(
     time_s: ArrayLike, offset_hz: ArrayLike, rbw_hz: float, width_s: float, rise_s: float, fall_s: float
 ) -> NDArray[np.complex128]:
-    """Return the filter's output for one `pulses.trapezoid` whose carrier is off its centre, without the filter's delay.
+    """Return the output for one `pulses.trapezoid` whose carrier is off centre, without the filter's delay.
 
     On tune and with square edges, the peak is erf(1.334·width·B).
 

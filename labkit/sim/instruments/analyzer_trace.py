@@ -136,13 +136,13 @@ def _mean_power(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> R
     step = coarse[1] - coarse[0]
     reach, home = math.ceil(margin / step), np.round((at - coarse[0]) / step).astype(np.intp)
     if reach > len(coarse):
-        return np.interp(offset, coarse, [lines @ gaussian.mean_power(at - f, width, rbw) for f in coarse])
+        return np.asarray(np.interp(offset, coarse, [lines @ gaussian.mean_power(at - f, width, rbw) for f in coarse]))
     total = np.zeros(len(coarse))
     for bins in (home + shift for shift in range(-reach, reach + 1)):
         inside = (bins >= 0) & (bins < len(coarse))
         share = lines[inside] * gaussian.mean_power(at[inside] - coarse[bins[inside]], width, rbw)
         total += np.bincount(bins[inside], share, len(coarse))
-    return np.interp(offset, coarse, total)
+    return np.asarray(np.interp(offset, coarse, total))
 
 
 def with_noise(

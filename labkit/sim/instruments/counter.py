@@ -193,9 +193,9 @@ class Counter(Receiver[CounterFigures]):
         if others or channel not in allowed:
             raise ScpiError(-224)
         low, high = self.figures.channels[channel - 1].band
-        if expected is not None and function in _CONTINUOUS_WAVE:
-            if expected <= 0 or not low <= (expected if function == "FREQ" else 1 / expected) <= high:
-                raise ScpiError(-222)
+        low, high = {"FREQ": (low, high), "PER": (1 / high, 1 / low)}.get(function, (0.0, math.inf))
+        if expected is not None and not low <= expected <= high:
+            raise ScpiError(-222)
         gate = 0.1
         if expected and resolution is not None:
             if not 0.999e-15 <= resolution / expected <= 1.001e-5:

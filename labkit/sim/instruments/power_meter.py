@@ -126,7 +126,7 @@ class PowerMeter(Receiver[PowerMeterFigures]):
             signal.mean_power_w * min(signal.frequency_hz / low, high / signal.frequency_hz, 1.0) ** 2
             for signal in self.world.incident(self.port(1))
         )
-        return power * self.calibration_factor * (1 - step**2)
+        return float(power * self.calibration_factor * (1 - step**2))
 
     def _present_w(self) -> float:
         return self._noisy(self._arriving_w() if self._substituted_w is None else self._substituted_w)

@@ -65,6 +65,7 @@ class Scope(Receiver[ScopeFigures]):
         self["shown", 1] = True
         self._captures: dict[int, _Capture] = {}
         self._armed_event = self._triggered_event = False
+        self._began: float = self.now
         self.do_run()
 
     # Coupled settings
@@ -298,7 +299,7 @@ class Scope(Receiver[ScopeFigures]):
         size = 1 if self["waveform_format"] == "BYTE" else 2
         whole = np.floor(codes * 256 ** (size - 1)) - (0 if self["waveform_unsigned"] else 256**size // 2)
         order, sign = ">" if self["waveform_order"] == "MSBF" else "<", "u" if self["waveform_unsigned"] else "i"
-        return whole.astype(f"{order}{sign}{size}").tobytes()
+        return bytes(whole.astype(f"{order}{sign}{size}").tobytes())
 
     def _digitise(self, capture: _Capture, points: int) -> Reals:
         """Return 8-bit codes, with four more bits after the point where averaging gives them. 0 is a hole."""
