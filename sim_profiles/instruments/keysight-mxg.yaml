@@ -18,6 +18,7 @@ settings:
     step: 0.001
     preset: max
     format: "+.13E"
+  frequency_offset_hz: {header: "[SOURce]:FREQuency:OFFSet", unit: Hz, min: -200 GHz, max: 200 GHz, preset: 0}
   frequency_mode: {header: "[SOURce]:FREQuency:MODE", keywords: {CW: cw, FIXed: cw}, preset: cw}
   phase_rad: {header: "[SOURce]:PHASe[:ADJust]", unit: rad, min: -3.142, max: 3.142, preset: 0}
   reference_auto: {header: "[SOURce]:ROSCillator:SOURce:AUTO", preset: true, persistent: true}

@@ -46,6 +46,7 @@ def test_out_of_range_is_clipped_and_reported(source):
 def test_the_offset_changes_the_reading_and_not_the_output(source):
     assert float(source.visa.query("POW:OFFS 20;:POW?")) == 20
     assert emitted(source, "POW 10").power_w == pytest.approx(1e-4)
+    assert emitted(source, "FREQ:OFFS 30 GHz;:FREQ 31 GHz").frequency_hz == 1e9
 
 
 def test_the_users_limit_survives_a_reset(source):

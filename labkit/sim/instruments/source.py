@@ -71,7 +71,8 @@ class Source(Instrument[SourceFigures]):
 
     figures_schema = SourceFigures
     needs = (
-        *("output", "frequency_hz", "power_dbm", "power_offset_db", "power_limit_dbm", "power_limit_on", "levelling"),
+        *("output", "frequency_hz", "frequency_offset_hz"),
+        *("power_dbm", "power_offset_db", "power_limit_dbm", "power_limit_on", "levelling"),
         *("modulation", "pulse_on", "pulse_source", "pulse_mode", "pulse_period_s", "pulse_width_s", "pulse_rate_hz"),
         *("am_on", "am_source", "am_depth_percent", "am_rate_hz"),
         *("fm_on", "fm_source", "fm_deviation_hz", "fm_rate_hz"),
@@ -114,8 +115,19 @@ class Source(Instrument[SourceFigures]):
             unlevelled = self.rf_on and self["levelling"] and (too_high or self._pulse_too_short())
             self.status.set_condition("power", _UNLEVELLED_BIT, unlevelled)
 
+    # The stored frequency and level are those at the connector; the user's have an offset added.
+
+    def get_frequency_hz(self) -> float:
+        return float(self["frequency_hz"] + self["frequency_offset_hz"])
+
+    def set_frequency_hz(self, frequency: float) -> None:
+        self["frequency_hz"] = frequency - self["frequency_offset_hz"]
+
+    def limits_frequency_hz(self) -> tuple[float, float]:
+        setting, offset = self.profile.settings["frequency_hz"], self["frequency_offset_hz"]
+        return (setting.min or 0.0) + offset, (setting.max or math.inf) + offset
+
     def get_power_dbm(self) -> float:
-        """The stored level is that at the connector; the user's has the offset added."""
         return float(self["power_dbm"] + self["power_offset_db"])
 
     def set_power_dbm(self, power: float) -> None:

@@ -91,7 +91,7 @@ class Receivers:
         switch = switch * (np.arange(len(self.ports)) != source)
         inward = e01 / (1 - e00 * switch)
         match = e11 + e10 * switch * inward
-        known = np.isfinite(s).all(axis=(1, 2))
+        known = np.asarray(np.isfinite(s).all(axis=(1, 2)))
         s = np.where(known[:, None, None], s, 0)
         leaving = np.linalg.solve(np.eye(len(self.ports)) - s * match[:, None, :], s[:, :, source, None])[:, :, 0]
         b = inward * leaving * (e10[:, source] * drive)[:, None]

@@ -84,11 +84,11 @@ def formatted(data: NDArray[Any], form: str, frequencies_hz: Reals) -> NDArray[A
         case "db":
             return np.asarray(20 * np.log10(size))
         case "magnitude":
-            return np.abs(data)
+            return np.asarray(np.abs(data))
         case "phase":
             return np.angle(data, deg=True)
         case "positive_phase":
-            return np.angle(data, deg=True) % 360
+            return np.asarray(np.angle(data, deg=True) % 360)
         case "unwrapped_phase":
             return np.unwrap(np.angle(data, deg=True), period=360)
         case "real":

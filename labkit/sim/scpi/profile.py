@@ -28,7 +28,7 @@ class Parameter(Schema):
     unit: str = ""
     min: float | None = None
     max: float | None = None
-    step: float | None = Field(None, gt=0)
+    step: float | None = Field(default=None, gt=0)
     """Round to multiples of this."""
     values: tuple[float, ...] = ()
     """Round to one of these."""
@@ -119,11 +119,11 @@ class Style(Schema):
 
     real: str = "+.11E"
     """A Python format."""
-    exponent_digits: int = Field(3, ge=2, le=3)
+    exponent_digits: int = Field(default=3, ge=2, le=3)
     integer: str = "+d"
     quote: Literal['"', "'"] = '"'
     operation_complete: str = "1"
-    block_digits: int = Field(0, ge=0, le=9)
+    block_digits: int = Field(default=0, ge=0, le=9)
     """The least number of digits in a block's length."""
     terminator: str = "\n"
 
@@ -173,9 +173,9 @@ class Profile(Schema):
     errors: dict[str, tuple[int, str]] = Field(default_factory=dict)
     """The code and text of each error that the behaviour raises by name."""
     registers: dict[str, Summary] = Field(default_factory=dict)
-    error_queue_length: int = Field(100, ge=2)
+    error_queue_length: int = Field(default=100, ge=2)
     errors_in_status_byte: bool = True
-    largest_message_bytes: int = Field(8 << 20, gt=0)
+    largest_message_bytes: int = Field(default=8 << 20, gt=0)
     figures: dict[str, Any] = Field(default_factory=dict)
     """Noise and physics, checked by the behaviour's own schema."""
 

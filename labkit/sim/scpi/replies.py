@@ -82,7 +82,7 @@ def setting_reply(setting: Setting, value: Any) -> Any:
         return Quoted(value)
     if isinstance(value, str):
         return value
-    value = {"real": float, "integer": round, "boolean": bool}[setting.type](value)
+    value = float(value) if setting.type == "real" else round(value) if setting.type == "integer" else bool(value)
     return value if setting.format is None else format(value, setting.format)
 
 
