@@ -54,7 +54,8 @@ def test_a_pulse_spectrum_has_its_nulls_sidelobes_and_mean_power(analyzer):
     trace = sweep(sa, "FREQ:SPAN 5 MHz;:BAND 10 kHz;:SWE:TIME 2;:DET:TRAC POS")
     assert trace[700] < trace.max() - 40 < min(trace[695], trace[705])  # the null, 1 MHz off, lies in the noise
     assert trace[700:].max() - trace.max() == pytest.approx(-13.26, abs=0.05)
-    trace = sweep(sa, "FREQ:SPAN 100 MHz;:BAND 100 kHz;:DET:TRAC AVER;:AVER:TYPE RMS")
+    # With more attenuation, the noise in 100 MHz would add to the sum
+    trace = sweep(sa, "POW:ATT 20;:FREQ:SPAN 100 MHz;:BAND 100 kHz;:DET:TRAC AVER;:AVER:TYPE RMS")
     assert 10 * log10(np.sum(10 ** (trace / 10)) / 1.0645) == pytest.approx(-30, abs=0.05)
 
 

@@ -349,7 +349,7 @@ class Analyzer(Receiver[AnalyzerFigures]):
     def do_trace(self, number: int) -> Reals:
         if self["data_format"] == "int32":
             millidbm: Reals = np.round(1e4 * np.log10(self._trace(number).power_w * 1e3))
-            return np.nan_to_num(millidbm, nan=2**31 - 1)
+            return np.asarray(np.nan_to_num(millidbm, nan=2**31 - 1))
         return self._in_unit(self._trace(number).power_w)
 
     def do_fetch(self, *, trace: int) -> Reals | None:
