@@ -340,7 +340,7 @@ class Analyzer(Receiver[AnalyzerFigures]):
 
     def _in_unit(self, power_w: Reals) -> Reals:
         if self["unit"] in _DECIBEL_UNITS:
-            return 10 * np.log10(np.maximum(power_w, 1e-103)) + _DECIBEL_UNITS[self["unit"]]
+            return np.asarray(10 * np.log10(np.maximum(power_w, 1e-103)) + _DECIBEL_UNITS[self["unit"]])
         return np.sqrt(50 * power_w) if self["unit"] == "V" else power_w
 
     def do_format(self, kind: str, width: int | None) -> None:
