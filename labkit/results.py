@@ -43,7 +43,7 @@ class Result:
     budget: tuple[Contribution, ...] = ()
 
     def __str__(self) -> str:
-        """The value, rounded to two digits of its uncertainty.
+        """The value, rounded to two digits of its uncertainty; without one, dB and degrees to hundredths.
 
         >>> print(Result(25013.7, "W", 1234.0))
         25.0 kW ± 1.2 kW
@@ -51,6 +51,8 @@ class Result:
         if self.value is None:
             return "absent"
         if not self.U95 or not math.isfinite(self.U95 + self.value):
+            if self.unit.startswith(("dB", "deg")) and math.isfinite(self.value):
+                return format_to_place(self.value, self.unit, -2)
             return format_quantity(self.value, self.unit)
         place = math.floor(math.log10(float(f"{self.U95:.1e}"))) - 1
         value, spread = (format_to_place(number, self.unit, place) for number in (self.value, self.U95))

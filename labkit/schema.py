@@ -1,6 +1,6 @@
 """The one way in which users' settings are checked: bench files, kits, simulated benches and parameters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -67,3 +67,16 @@ def unit_of(field: FieldInfo) -> str | None:
     """Return the unit of a field that is a quantity, or optionally one."""
     marks = [*field.metadata, *(mark for option in get_args(field.annotation) for mark in get_args(option))]
     return next((mark.symbol for mark in marks if isinstance(mark, Unit)), None)
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` laid over it at every depth. A null removes a key."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None and key in merged:
+            del merged[key]
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = merge(merged[key], value)
+        else:
+            merged[key] = value
+    return merged

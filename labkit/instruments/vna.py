@@ -14,6 +14,8 @@ from labkit.instruments.emitter import Emitter
 if TYPE_CHECKING:
     import skrf
 
+_NO_DATA = "it did not finish or, on a simulated bench, it leaves the band of a part's file"
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -85,7 +87,7 @@ class Vna(Emitter[Sweep]):
                     if not self._rf_is_on():
                         raise InstrumentError(f"{self.name}: RF went off during the sweep")
                 size = len(self.ports)
-                values = self._valid(self._fetch(), "the sweep", "it did not finish", 2 * size**2 * sweep.points)
+                values = self._valid(self._fetch(), "the sweep", _NO_DATA, 2 * size**2 * sweep.points)
         s = np.ascontiguousarray(values).view(np.complex128).reshape(size, size, -1).transpose(2, 0, 1)
         return skrf.Network(frequency=skrf.Frequency.from_f(self._axis_hz, unit="Hz"), s=s, z0=50, name="raw")
 

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
@@ -13,7 +12,7 @@ from pydantic import Field, field_validator
 
 from labkit.errors import InputError, choices
 from labkit.formats import read_text, read_yaml
-from labkit.schema import Schema, validate
+from labkit.schema import Schema, merge, validate
 
 _MOST_ANCESTORS = 8
 _MOST_PARTS = 200
@@ -86,19 +85,6 @@ def describe(name_or_path: str | Path, folder: Path = Path(), depth: int = 0) ->
     if given.lower() not in built_in_benches():
         raise InputError(f"unknown simulated bench {given!r}. {choices(given, built_in_benches())}")
     return _built_in(given.lower())
-
-
-def merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return `base` with `changes` laid over it at every depth. A null removes a key."""
-    merged = dict(base)
-    for key, value in changes.items():
-        if value is None and key in merged:
-            del merged[key]
-        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = merge(merged[key], value)
-        else:
-            merged[key] = value
-    return merged
 
 
 def _built_in_folder() -> Path:

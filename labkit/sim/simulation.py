@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 from labkit.clock import Clock
 from labkit.errors import InputError
-from labkit.sim.description import Description, Entry, describe, merge
+from labkit.schema import merge
+from labkit.sim.description import Description, Entry, describe
 from labkit.sim.instruments import build
 from labkit.sim.parts import Site, make_part
 from labkit.sim.scpi import Device

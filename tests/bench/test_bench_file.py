@@ -1,3 +1,4 @@
+import re
 from importlib.resources import files
 
 import pytest
@@ -28,7 +29,7 @@ def write(folder, text, encoding="utf-8"):
         (VNA + 'driver = "keysight-pnx"', {}, r"instruments.vna.driver.*Did you mean 'keysight-pna'"),
         (VNA + 'driver = "keysight-mxg"', {}, r"'keysight-mxg' drives a source"),
         (VNA + "[paths]\nscope = []", {}, r"paths.scope leads to no instrument"),
-        (VNA + "resource = 2", {}, r"bench.toml.*line 3"),
+        (VNA + "resource = 2\n", {}, r"bench.toml.*line 3"),
         (VNA, {}, r"no calibration kit is named"),
         ('kit = "85052"\n' + VNA, {}, r"85052D"),
         ('kit = "85033E"\n' + VNA, {"stop": "20 GHz"}, r"kit 85033E is defined"),
@@ -46,11 +47,7 @@ def test_a_mistake_is_refused_by_name_before_any_instrument_is_touched(tmp_path,
 def test_the_shipped_bench_file_is_valid_with_and_without_its_commented_settings(tmp_path, no_visa):
     text = files("labkit.config").joinpath("benches/bench.toml").read_text(encoding="utf-8")
     assert len(labkit.open_bench(write(tmp_path, text)).setup.instruments) == 7
-    lines = [
-        line[2:] if line.startswith(("# [", "# ]")) or (" = " in line[:22] and line[0] == "#") else line
-        for line in text.splitlines()
-    ]
-    setup = labkit.open_bench(write(tmp_path, "\n".join(lines))).setup
+    setup = labkit.open_bench(write(tmp_path, re.sub(r"(?m)^# (?=[][ ]|[\w-]+ = )", "", text))).setup
     assert (setup.mount.calibration_factor, setup.paths["power-meter"][0].loss) == (0.97, 40)
 
 
@@ -74,5 +71,5 @@ def test_the_level_limit_holds_from_python_too(tmp_path):
 
 def test_a_wrong_instrument_at_an_address_is_refused(tmp_path):
     path = write(tmp_path, 'visa = "coax@labkit"\n' + VNA.replace("::vna::", "::counter::"))
-    with labkit.open_bench(path) as bench, pytest.raises(labkit.InstrumentError, match="a counter and not a vna"):
+    with labkit.open_bench(path) as bench, pytest.raises(labkit.InstrumentError, match="role is counter, not vna"):
         _ = bench.vna

@@ -62,9 +62,9 @@ def raw(r, s):
 STANDARDS = [-np.eye(2), np.eye(2), np.zeros((2, 2)), np.eye(2)[::-1]]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_twelve_terms_correct_the_raw_data(seed):
-    with rig("vna", "keysight-pna", noise=False, seed=seed) as r:
+@pytest.mark.parametrize("serial", range(3))
+def test_twelve_terms_correct_the_raw_data(serial):
+    with rig("vna", "keysight-pna", noise=False, overrides={"identity": f"Keysight,N5222B,{serial},A"}) as r:
         define(r, *S_MATRIX)
         measured = [raw(r, s) for s in STANDARDS]
         calibration = skrf.calibration.SOLT(measured=measured, ideals=[network(r, s) for s in STANDARDS])

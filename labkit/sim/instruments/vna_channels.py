@@ -39,7 +39,8 @@ class Channels(Instrument[VnaFigures]):
     needs: tuple[str, ...] = (*sorted(_STIMULUS), "output", "power_coupled", "group_count", "trigger_source")
 
     def setup(self) -> None:
-        hardware = self.world.rng(f"{self.name} test set")
+        # The test set goes with the serial number, not the seed, so that a stored calibration stays good.
+        hardware = np.random.default_rng(list(self.profile.identity.encode()))
         self.receivers = Receivers(self.figures, hardware, self.rng if self.world.noise else None)
         self.ports = [self.port(index + 1) for index in range(self.figures.ports)]
         for index, port in enumerate(self.ports):

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from labkit.errors import InputError, choices
 from labkit.formats import read_yaml
-from labkit.schema import Schema, validate
+from labkit.schema import Schema, merge, validate
 from labkit.units import parse_quantity
 
 OutOfRange = Literal["refuse", "clamp", "clamp-and-report"]
@@ -193,7 +193,7 @@ def load_profile(name: str, overrides: Mapping[str, Any] | None = None) -> Profi
     """Return a built-in profile, or the one in a YAML file, with `overrides` merged into it at every depth."""
     if not overrides and not name.lower().endswith(_SUFFIXES):
         return _built_in(name)
-    return validate(Profile, _merge(_inherit(name, Path()), overrides or {}), f"instrument profile {name}")
+    return validate(Profile, merge(_inherit(name, Path()), overrides or {}), f"instrument profile {name}")
 
 
 @cache
@@ -217,16 +217,4 @@ def _inherit(name: str, folder: Path, depth: int = 0) -> dict[str, Any]:
     own = {key: value for key, value in data.items() if key != "extends"}
     if "extends" not in data:
         return own
-    return _merge(_inherit(str(data["extends"]), (folder / name).parent, depth + 1), own)
-
-
-def _merge(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        if value is None and key in merged:
-            del merged[key]
-        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
-            merged[key] = _merge(merged[key], value)
-        else:
-            merged[key] = value
-    return merged
+    return merge(_inherit(str(data["extends"]), (folder / name).parent, depth + 1), own)
