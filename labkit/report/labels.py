@@ -54,8 +54,8 @@ def place_labels(axes: Axes, labels: Sequence[Label], traces: Sequence[Floats]) 
         _, box, place, gap, (right, up) = spots[int(np.argmin(costs + [spot[0] for spot in spots]))]
         taken.append(box)
         backing = {"boxstyle": "square,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-        centre = axes.transData.inverted().transform(box.get_points().mean(axis=0))
-        axes.text(*centre, label.text, size=_SIZE, color=label.colour, ha="center", va="center", bbox=backing, zorder=7)
+        x, y = axes.transData.inverted().transform(box.get_points().mean(axis=0))
+        axes.text(x, y, label.text, size=_SIZE, color=label.colour, ha="center", va="center", bbox=backing, zorder=7)
         if gap > _GAPS[0]:
             end = axes.transData.inverted().transform(to_page(place) + gap * np.array([right, up]))
             axes.plot(*np.array([place, end]).T, color=label.colour, linewidth=0.5, zorder=5)

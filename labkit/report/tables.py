@@ -34,7 +34,8 @@ class ResultRow:
     text: str
     caveat: str
     """What the uncertainty does not cover."""
-    note: str
+    remark: str
+    """The result's note, and the caveat unless the note gives it."""
     absent: bool
     uncertain: bool
     budget: list[BudgetLine]
@@ -55,7 +56,7 @@ def result_row(name: str, result: Result) -> ResultRow:
     budget = [
         BudgetLine(
             capital(line.source),
-            line.distribution,
+            "" if line.u is None else line.distribution,
             _spread_text(line.u, result.unit),
             100 * (line.u / combined) ** 2 if line.u is not None and combined else None,
         )
@@ -68,17 +69,20 @@ def result_row(name: str, result: Result) -> ResultRow:
         elif missing := [line.source for line in result.budget if line.u is None]:
             caveat = f"uncertainty leaves out what was {_NOT_EVALUATED}: {'; '.join(missing)}"
     title = capital(result.description) or heading(name)
-    return ResultRow(title, str(result), caveat, result.note, result.value is None, "±" in str(result), budget)
+    said = _NOT_EVALUATED in result.note.lower()
+    remark = " · ".join(filter(None, (result.note, "" if said else caveat)))
+    return ResultRow(title, str(result), caveat, remark, result.value is None, "±" in str(result), budget)
 
 
 def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) -> Rows:
-    """The units come from the schema; without one, the numbers stand as archived."""
+    """Those that have a value. The units come from the schema; without one, the numbers stand as archived."""
     fields = schema.model_fields if schema else {}
     rows = []
     for name, value in values.items():
         field = fields.get(name)
         unit = next(_units_in([*field.metadata, field.annotation]), "") if field else ""
-        rows.append((heading(name), value_text(value, unit)))
+        if value is not None:
+            rows.append((heading(name), value_text(value, unit)))
     return rows
 
 
@@ -86,7 +90,7 @@ def bench_rows(run: Run) -> Rows:
     """What the bench file states beyond its defaults, apart from instruments and paths."""
     rows = []
     for part in _BENCH_FACTS:
-        annotation = Setup.model_fields[part].annotation
+        annotation: Any = Setup.model_fields[part].annotation
         schema = next(kind for kind in (*get_args(annotation), annotation) if kind and issubclass(kind, BaseModel))
         usual = {name: field.default for name, field in schema.model_fields.items()}
         stated = {
@@ -122,7 +126,8 @@ def instrument_rows(run: Run) -> list[InstrumentRow]:
         identity = entry["identity"]
         details = [f"{key} {identity[key]}" for key in ("serial", "firmware") if identity[key]]
         details += [entry["resource"], f"driver {entry['driver']}"]
-        history, before = [], []
+        history = []
+        before: Rows = []
         for time_s, change in changes:
             if name in change:
                 now = setting_rows(change[name])
