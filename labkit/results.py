@@ -55,7 +55,8 @@ class Result:
                 return format_to_place(self.value, self.unit, -2)
             return format_quantity(self.value, self.unit)
         place = math.floor(math.log10(float(f"{self.U95:.1e}"))) - 1
-        value, spread = (format_to_place(number, self.unit, place) for number in (self.value, self.U95))
+        like = max(abs(self.value), self.U95) if abs(self.value) < 1e3 * self.U95 else None  # one prefix, if it serves
+        value, spread = (format_to_place(number, self.unit, place, like) for number in (self.value, self.U95))
         return f"{value} ± {spread}"
 
 

@@ -57,8 +57,8 @@ def format_quantity(value: float, unit: str, digits: int = 6) -> str:
     return str(Quantity(value, unit).render(prec=digits - 1)).replace(" u", " µ")
 
 
-def format_to_place(value: float, unit: str, place: int) -> str:
-    """Write a value down to the digit worth 10**place.
+def format_to_place(value: float, unit: str, place: int, like: float | None = None) -> str:
+    """Write a value down to the digit worth 10**place, with the prefix that suits it, or that suits `like`.
 
     >>> format_to_place(25013.7, "W", 2), format_to_place(-0.004, "dB", -2)
     ('25.0 kW', '0.00 dB')
@@ -66,7 +66,7 @@ def format_to_place(value: float, unit: str, place: int) -> str:
     value = round(value, -place) + 0.0
     exponent = 0
     if unit in _SCALED_UNITS:
-        size = math.floor(math.log10(abs(value))) if value else place + 1
+        size = math.floor(math.log10(abs(like or value))) if like or value else place + 1
         exponent = min(max(size // 3 * 3, -15), 12)
     return f"{value / 10.0**exponent:.{max(exponent - place, 0)}f} {_SYMBOLS[exponent]}{unit}".rstrip()
 

@@ -167,7 +167,7 @@ def _plots(run: Run) -> list[Plot]:
     bottom_db = max(10 * math.floor(max(floor_db - 3, cut.level_db.min()) / 10), -70)
     level = Axis("Relative level", "dB", (bottom_db, 0))
     marks = [Mark("noise floor", y=floor_db)] if floor_db > bottom_db else []
-    plots: list[Plot] = [PolarPlot("Pattern", level, curves, marks)]
+    plots: list[Plot] = [PolarPlot("Pattern", level, curves)]
     if (width := figures["beamwidth"]) is not None:
         marks = [*marks, Mark(f"−3 dB: {width:.2f}° wide", y=-3.0)]
     if (lobe_db := figures["sidelobe_level"]) is not None:

@@ -35,21 +35,24 @@ def _plots(run: Run) -> list[Plot]:
     arrays = run.arrays
     return [
         LinePlot(
-            title,
+            kind.replace("_", " ").capitalize(),
             Axis("Frequency", "Hz"),
             Axis("Magnitude", "dB"),
             [
-                Curve(name.replace("_", " "), arrays["frequency"], decibels(arrays[name]))
+                Curve(f"Port {name.rpartition('_')[2]} driving", arrays["frequency"], decibels(arrays[name]))
                 for name in arrays
-                if name.startswith(kinds)
+                if name.startswith(kind)
             ],
         )
-        for title, kinds in (("Directivity and match", _MATCHES), ("Tracking", _TRACKINGS))
+        for kind in (*_MATCHES, *_TRACKINGS)
+        if any(name.startswith(kind) for name in arrays)
     ]
 
 
 procedure = Procedure(
     name="calibrate",
+    title="Calibration",
+    has_device=False,
     summary="Calibrate the VNA: SOL on one port, or SOLT on two.",
     parameters=SweepParameters,
     needs=needs_vna,

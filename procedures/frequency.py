@@ -116,7 +116,7 @@ def plots(run: Run) -> list[Plot]:
     mean_hz = float(readings_hz.mean())
     return [
         LinePlot(
-            f"Counter readings, about their mean of {format_quantity(mean_hz, 'Hz', 12)}",
+            "Counter readings, about their mean",
             Axis("Time", "s"),
             Axis("Reading − mean", "Hz"),
             [Curve("Reading", run.raw["reading_time"], readings_hz - mean_hz)],

@@ -138,6 +138,7 @@ def _plots(run: Run) -> list[Plot]:
 
 procedure = Procedure(
     name="sparams",
+    title="S-parameters",
     summary="Measure corrected S-parameters, with a stored calibration or calibrating first.",
     parameters=Parameters,
     needs=needs_vna,

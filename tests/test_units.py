@@ -64,7 +64,7 @@ def test_every_digit_survives(number):
         (Result(-17.574, "dB", 0.0996), "-17.57 dB ± 0.10 dB"),
         (Result(0.0004, "deg", 0.052), "0.000 deg ± 0.052 deg"),
         (Result(1234.0, "", 250.0), "1230 ± 250"),
-        (Result(1.0004e-6, "s", 1.2e-8), "1.000 µs ± 12 ns"),
+        (Result(1.0004e-6, "s", 1.2e-8), "1.000 µs ± 0.012 µs"),
         (Result(None, "deg"), "absent"),
     ],
 )

@@ -25,7 +25,7 @@ class Budget:
     >>> length = budget.normal("ruler", 2.0, 0.01) * budget.rectangular("temperature", 1.0, None)
     >>> result = budget.result(length, "m")
     >>> print(result, "|", result.note)
-    2.000 m ± 20 mm | Not evaluated, and so not in the uncertainty: temperature.
+    2.000 m ± 0.020 m | Not evaluated, and so not in the uncertainty: temperature.
     """
 
     def __init__(self) -> None:

@@ -147,7 +147,7 @@ def cut_figures(cut: Cut, floor_db: float = -np.inf) -> tuple[dict[str, Result],
     return {
         "beamwidth": Result(width, "deg", None, "3 dB beamwidth", fault),
         "sidelobe_level": Result(lobe and lobe[1] - peak_db, "dB", None, "Highest sidelobe, from the peak", lobe_fault),
-        "sidelobe_direction": Result(lobe and wrap_deg(lobe[0]), "deg", None, "Its direction", lobe_fault),
+        "sidelobe_direction": Result(lobe and wrap_deg(lobe[0]), "deg", None, "Direction of that sidelobe", lobe_fault),
         "peak_direction": Result(
             None if direction_fault else direction, "deg", None, "Direction of the peak", direction_fault
         ),

@@ -17,7 +17,6 @@ from labkit.report.wording import capital, heading, utc_text
 from labkit.run import Procedure, find_procedure
 
 _MOST_RAW_PLOTS = 12
-_TITLES = {"calibrate": "Calibration", "sparams": "S-parameters"}
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def section(run: Run, anchor: str) -> Section:
     return Section(
         run=run,
         anchor=anchor,
-        title=_TITLES.get(run.procedure) or heading(run.procedure),
+        title=(procedure.title if procedure else "") or heading(run.procedure),
         subject=", ".join(filter(None, (run.device, run.serial and f"serial {run.serial}"))),
         summary=capital(procedure.summary) if procedure else "",
         started=utc_text(run.started),

@@ -23,6 +23,8 @@ class Procedure(Generic[P]):
     """One kind of measurement."""
 
     name: str
+    title: str = ""
+    """The report's heading, where the name will not do."""
     summary: str
     """One line, for the command line's help and the report."""
     parameters: type[P]
@@ -33,6 +35,8 @@ class Procedure(Generic[P]):
     """Measures, and saves raw readings as it goes. The runner makes the bench safe afterwards, however it ends."""
     analyse: "Callable[[P, Setup, Run], Findings]"
     """A pure function of the archived run, whose parameters and bench description it is given."""
+    has_device: bool = True
+    """False where the bench file's device takes no part, as in a calibration."""
     plots: "Callable[[Run], Sequence[Plot]]" = lambda run: ()
     """What the report shows of a complete run."""
 

@@ -16,6 +16,7 @@ from labkit.archive.journal import SUFFIX, Journal
 from labkit.archive.seal import seal
 from labkit.bench import Bench, Setup, open_bench
 from labkit.bench.interrupts import Interrupts
+from labkit.bench.setup import Device
 from labkit.errors import ArchiveError, SafetyError
 from labkit.results import Findings
 from labkit.run.procedure import Procedure, find_procedure
@@ -114,6 +115,7 @@ def _archive(procedure: Procedure[Any], journal: Journal, session: Session, fail
 def _first_facts(
     procedure: Procedure[Any], plan: Schema, bench: Bench, device: str | None, serial: str | None
 ) -> dict[str, Any]:
+    stated = bench.setup.device if procedure.has_device else Device()
     return {
         "id": uuid.uuid4().hex,
         "procedure": procedure.name,
@@ -122,8 +124,8 @@ def _first_facts(
         "seed": bench.seed,
         "started": _utc_now(),
         "bench": bench.setup.name or bench.label,
-        "device": bench.setup.device.name if device is None else device,
-        "serial": bench.setup.device.serial if serial is None else serial,
+        "device": stated.name if device is None else device,
+        "serial": stated.serial if serial is None else serial,
         "parameters": plan.model_dump(mode="json"),
         "setup": bench.setup.model_dump(mode="json"),
         "bench_file": bench.text,
