@@ -1,4 +1,4 @@
-"""Coaxial calibration standards as kit makers define them: a lossy offset line that ends in a lumped termination.
+"""Calibration standards as kit makers define them: an offset, of coax or waveguide, that ends in a lumped termination.
 
 Time dependence is exp(+jwt). Polynomials are in frequency, constant term first, in SI units.
 """
@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from labkit.errors import InputError
+
 Complex = NDArray[np.complex128]
 
 
@@ -17,10 +19,19 @@ class Offset:
     """The line between the reference plane and the termination."""
 
     delay_s: float = 0.0
-    """One way."""
+    """One way. In waveguide, the length over the speed of light: dispersion is applied afterwards."""
     loss_ohm_per_s: float = 0.0
     """At 1 GHz; it grows with the root of frequency."""
     impedance_ohm: float = 50.0
+    """In waveguide, only its ratio to the reference counts: the reference stands for the nominal guide."""
+    cutoff_hz: float = 0.0
+    """Of a waveguide's mode; zero for coax."""
+
+    def __post_init__(self) -> None:
+        if self.impedance_ohm <= 0 or self.cutoff_hz < 0:
+            raise InputError("an offset needs a positive impedance, and a cutoff that is not negative")
+        if self.cutoff_hz and self.loss_ohm_per_s:
+            raise InputError("a waveguide offset is taken as lossless")
 
 
 FLUSH = Offset()
@@ -33,16 +44,20 @@ def offset_thru(frequencies_hz: ArrayLike, offset: Offset = FLUSH, reference_ohm
 
         al = A t / (2 Z0) sqrt(f / 1 GHz),   gl = al + j (w t + al),   Zc = Z0 + (1 - j) A / (2 w) sqrt(f / 1 GHz)
 
-    The skin-effect model has no meaning at 0 Hz, where the line is taken to be transparent.
+    The skin-effect model has no meaning at 0 Hz, where the line is taken to be transparent. A waveguide with cutoff
+    fc has gl = j w t sqrt(1 - (fc / f)²), which below cutoff is a real attenuation.
 
     >>> complex(offset_thru(1e9, Offset(delay_s=125e-12))[1, 0].round(4))
     (0.7071-0.7071j)
+    >>> complex(offset_thru(10e9, Offset(delay_s=31.25e-12, cutoff_hz=6e9))[1, 0].round(4)).imag  # 0.8 of 112.5°
+    -1.0
     """
     f = np.asarray(frequencies_hz, dtype=np.float64)
     omega = 2 * np.pi * f
     loss = offset.loss_ohm_per_s * np.sqrt(f / 1e9)
     nepers = loss * offset.delay_s / (2 * offset.impedance_ohm)
-    one_way = np.exp(-nepers - 1j * (omega * offset.delay_s + nepers))
+    propagation = 2 * np.pi * np.sqrt(offset.cutoff_hz**2 - f**2 + 0j)  # jw in coax
+    one_way = np.exp(-(1 + 1j) * nepers - propagation * offset.delay_s)
     impedance = offset.impedance_ohm + (1 - 1j) * loss / (2 * np.where(f > 0, omega, 1.0))
     step = (impedance - reference_ohm) / (impedance + reference_ohm)
     bounces = 1 - (step * one_way) ** 2

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import skrf
 
 from labkit.analysis.kit import Kit
 from labkit.errors import InputError
@@ -66,5 +67,81 @@ def test_a_users_kit_is_found_from_a_folder_and_has_its_own_impedance(tmp_path):
 )
 def test_slips_in_copying_a_data_sheet_are_refused(tmp_path, line, cause):
     (tmp_path / "kit.toml").write_text(f"[standards.open]\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        load_kit(tmp_path / "kit.toml")
+
+
+@pytest.mark.parametrize(
+    ("ghz", "offset_short"), [(8.2, 0.433481 + 0.901163j), (10, 0.998967 + 0.045447j), (12.4, 0.386231 - 0.922402j)]
+)
+def test_waveguide_reference_values(ghz, offset_short):
+    kit, f = load_kit("X11644A"), [ghz * 1e9]
+    found = [kit.definition(name, f).item() for name in ("short", "offset-short", "load")]
+    assert found == pytest.approx([-1, offset_short, 0], abs=1e-6)
+    (line,) = kit.definition("line", f)
+    assert (-(line[1, 0] ** 2), line[0, 0]) == pytest.approx((offset_short, 0), abs=1e-6)
+
+
+def test_the_shim_is_scikit_rfs_guide_and_only_attenuates_below_cutoff():
+    kit, band = load_kit("X11644A"), skrf.Frequency(8.2, 12.4, 11, "GHz")
+    guide = skrf.media.RectangularWaveguide(band, a=22.86e-3, b=10.16e-3, rho=None)
+    np.testing.assert_allclose(kit.definition("line", band.f), guide.line(32.633e-12 * 299792458, "m").s, atol=1e-8)
+    below = kit.model("line", [0, 1e7, kit.cutoff], None, 50)[:, 1, 0]
+    assert below == pytest.approx([np.exp(-np.pi * 9.78313 / 22.86)] * 2 + [1], abs=1e-5)
+
+
+def test_deviations_are_the_same_as_another_definition():
+    def kit(delay, loss, impedance, c0):
+        entry = {"delay": delay, "loss": loss, "impedance": impedance, "capacitance": [c0, 1e-25]}
+        return Kit(name="k", standards={"open": entry})
+
+    f, deviations = [1e9, 2e10], {"delay": 1e-12, "loss": 1e9, "impedance": -1, "capacitance": 5e-15}
+    moved = kit(30e-12, 2e9, 50, 50e-15).definition("open", f, deviations=deviations)
+    assert moved == pytest.approx(kit(31e-12, 3e9, 49, 55e-15).definition("open", f), abs=1e-12)
+    with pytest.raises(InputError, match="no parameter 'inductance'"):
+        kit(0, 0, 50, 0).definition("open", f, {"inductance": 1e-12})
+
+
+def test_not_stated_differs_from_exact():
+    assert load_kit("ideal").terms("short") is None
+    assert load_kit("85052D").terms("thru") == ()
+    assert load_kit("85052D").terms("short")[0].standard_uncertainty / 1e-12 == pytest.approx(0.05 / 3**0.5)
+    assert load_kit("85052D").terms("load")[1].standard_uncertainty == 0.002
+
+
+@pytest.mark.parametrize(
+    ("kit", "name"), [("85052D", "short"), ("85032F", "open"), ("85033E", "load"), ("X11644A", "offset-short")]
+)
+def test_linear_propagation_of_the_terms_agrees_with_drawing_them(kit, name):
+    kit, rng = load_kit(kit), np.random.default_rng(0)
+    f, terms = kit.max_frequency, kit.terms(name)
+    nominal = kit.definition(name, f)
+    linear = [abs(kit.definition(name, f, {t.name: t.standard_uncertainty}) - nominal) ** 2 for t in terms]
+    drawn = [kit.definition(name, f, {t.name: t.draw(rng) for t in terms}) for _ in range(1000)]
+    assert min(linear) > 0
+    assert np.std(drawn) == pytest.approx(sum(linear) ** 0.5, rel=0.07)
+    assert "not the maker's" in kit.unconfirmed
+
+
+GUIDE = 'cutoff = "6.557 GHz"\nmin_frequency = "8 GHz"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("[standards.open]\ntolerance = {delay = 0.1}", "SI units"),
+        ("[standards.open]\ntolerance = {delay = '-1 ps'}", "greater than or equal to 0"),
+        ("[standards.open]\ntolerance = {dealy = 0}", "Did you mean 'delay'"),
+        ("[standards.open]\ntolerance = {reflection = 0.01}", "kind 'load'"),
+        ("[standards.open]\nloss = 2e9\ntolerance = {loss = 0.2}", "ohm/s"),
+        ("[standards.open]\ntolerance = {impedance = 50}", "a fifth"),
+        ("[standards.open]\ntolerance = {delay = 0}\nuncertainty = {delay = 0}", "give one"),
+        (GUIDE + "[standards.open]", "radiates"),
+        (GUIDE + "[standards.short]\nloss = 1e9", "has no loss"),
+        ("cutoff = 6.5e9\n[standards.short]", "above its cutoff"),
+    ],
+)
+def test_wrong_spreads_and_waveguide_standards_are_refused(tmp_path, text, cause):
+    (tmp_path / "kit.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         load_kit(tmp_path / "kit.toml")
