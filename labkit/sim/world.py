@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,12 +18,15 @@ Reflection = complex | Callable[[Reals], ArrayLike]
 """A reflection coefficient: one number, or a function of frequencies in Hz."""
 
 _CHUNK = 1 << 18  # matrix elements solved at once, which bounds the memory that a long sweep takes
+_MOST_STEPS = 300  # towards the operating point of parts that compress
 
 
 class Part:
     """Anything with ports. Its waves obey b = S·a + what it emits, referred to 50 Ω."""
 
     ports: int = 1
+    compression: Callable[[Reals, Reals], Complexes] | None = None
+    """If S depends on level: the factors on its elements, given N frequencies and the (N, ports) watts that enter."""
 
     def scattering(self, frequencies_hz: Reals, time_s: Reals) -> Complexes:
         """Return S as (N, ports, ports), for N frequencies, each at its own clock time. NaN where S is not known."""
@@ -97,7 +101,9 @@ class World:
         self._circuits: dict[tuple[tuple[str, ...], frozenset[str]], _Circuit] = {}
         self._hooks: list[Callable[[], object]] = []
         self._settling = False
-        self._emitting: set[str] = set()
+        self._emitting: str | None = None
+        self._emitted: dict[str, list[tuple[str, Signal]]] = {}
+        self._driven: set[str] = set()
 
     def rng(self, name: str) -> np.random.Generator:
         """Return the random stream of this name, which no other stream disturbs. Ask `noise` before drawing."""
@@ -177,12 +183,22 @@ class World:
         self.settle()
         self.parts |= parts
 
-    def scattering(self, ports: Sequence[str], frequencies_hz: ArrayLike, time_s: ArrayLike | None = None) -> Complexes:
+    def scattering(
+        self,
+        ports: Sequence[str],
+        frequencies_hz: ArrayLike,
+        time_s: ArrayLike | None = None,
+        drive: tuple[int, ArrayLike] | None = None,
+    ) -> Complexes:
         """Return the (N, n, n) S-matrix seen from `ports`, with every multiple reflection solved.
 
         From an instrument's port this is what is connected to it, without the instrument's own reflection. From a
         part's port it is that part and what lies behind it. It is NaN at frequencies where a part is not defined,
         and an instrument must then report no number. `time_s` is now, one time, or one for each frequency.
+
+        The matrix is the small-signal one, unless `drive` gives an index into `ports` and the wave in √W that is
+        sent in there, one or one for each frequency. Parts then compress as they would with the other ports matched,
+        and that port's column is the large-signal response.
         """
         frequencies, times = self._grid(frequencies_hz, time_s)
         if len(set(ports)) < len(ports):
@@ -201,17 +217,19 @@ class World:
                 probes[number] = mate
         if not probes:
             return result
-        circuit = self._circuit(tuple(probes.values()), frozenset(probes.values()))
-        outer = np.array([circuit.index[port] for port in probes.values()])
-        rows, inner, mates = np.array(list(probes)), circuit.inner, circuit.mates
-        for chunk in _chunks(len(frequencies), len(circuit.index)):
-            s = self._assemble(circuit, frequencies[chunk], times[chunk])
-            seen = s[:, outer[:, None], outer]
-            if len(inner):
-                entering = _solve(s[:, mates[:, None], inner], s[:, mates[:, None], outer])
-                seen = seen + s[:, outer[:, None], inner] @ entering
-            result[chunk, rows[:, None], rows] = seen
+        source = None
+        if drive is not None and drive[0] in probes:
+            source = list(probes).index(drive[0]), np.broadcast_to(np.abs(drive[1]), frequencies.shape)
+        rows = np.array(list(probes))
+        result[:, rows[:, None], rows] = self._seen(tuple(probes.values()), frequencies, times, source)
         return result
+
+    def load(self, port: str, frequencies_hz: ArrayLike) -> Complexes:
+        """Return the small-signal reflection of whatever is now connected to a port."""
+        frequencies, times = self._grid(frequencies_hz, None)
+        if (mate := self.mate(port)) is None:
+            return np.ones(len(frequencies), dtype=np.complex128)
+        return self._seen((mate,), frequencies, times, None)[:, 0, 0]
 
     def incident(self, port: str, time_s: float | None = None) -> list[Signal]:
         """Return the signals that enter a port, with re-reflections from the port itself included."""
@@ -221,17 +239,21 @@ class World:
         """Return each signal as it was emitted, with the wave that enters `port` at each of these times."""
         self.check_port(port)
         circuit = self._circuit((port,), frozenset())
-        arrivals = []
-        for origin, signal in self._emissions(circuit):
-            frequencies, times = self._grid(signal.frequency_hz, time_s)
-            wave = np.empty(len(times), dtype=np.complex128)
-            launched = np.where(circuit.mates == circuit.index[origin], signal.amplitude, 0j)[None, :, None]
-            for chunk in _chunks(len(times), len(circuit.index)):
-                s = self._assemble(circuit, frequencies[chunk], times[chunk])
-                wave[chunk] = _solve(s[:, circuit.mates], launched)[:, circuit.index[port], 0]
-            if wave.any():
-                arrivals.append((signal, wave))
-        return arrivals
+        if not (emitted := self._emissions(circuit)):
+            return []
+        times = self._grid(0.0, time_s)[1]
+        launched = np.array([np.where(circuit.mates == circuit.index[at], s.amplitude, 0j) for at, s in emitted])
+
+        def entering(s: Complexes) -> Complexes:
+            return np.array([_solve(m[:, circuit.mates], b[None, :, None]) for m, b in zip(s, launched, strict=True)])
+
+        waves = np.empty((len(emitted), len(times)), dtype=np.complex128)
+        for chunk in _chunks(len(times), len(circuit.index), len(emitted)):
+            frequencies = np.array([np.full(len(times[chunk]), signal.frequency_hz) for _, signal in emitted])
+            s = np.array([self._assemble(circuit, row, times[chunk]) for row in frequencies])
+            s = self._compressed(circuit, s, frequencies, lambda s: np.abs(entering(s)[..., 0]) ** 2)
+            waves[:, chunk] = entering(s)[:, :, circuit.index[port], 0]
+        return [(signal, wave) for (_, signal), wave in zip(emitted, waves, strict=True) if wave.any()]
 
     def video(self, port: str, load_ohm: float) -> Video | None:
         """Return the voltage at a port of this resistance, if a video output is connected to it."""
@@ -287,22 +309,93 @@ class World:
             first += part.ports
         return s
 
+    def _seen(
+        self, probes: tuple[str, ...], frequencies: Reals, times: Reals, source: tuple[int, Reals] | None
+    ) -> Complexes:
+        """Return the S-matrix looking into these ports of parts, as if they were unplugged."""
+        circuit = self._circuit(probes, frozenset(probes))
+        outer, inner, mates = np.array([circuit.index[port] for port in probes]), circuit.inner, circuit.mates
+
+        def entering(s: Complexes) -> Complexes:
+            return _solve(s[:, mates[:, None], inner], s[:, mates[:, None], outer])
+
+        def powers(column: int, wave: Reals, s: Complexes) -> Reals:
+            ratio = np.zeros(s.shape[:3])
+            ratio[0, :, outer[column]] = 1.0
+            ratio[0][:, inner] = np.abs(entering(s[0])[:, :, column]) ** 2
+            return ratio * wave[:, None] ** 2
+
+        seen = np.empty((len(frequencies), len(probes), len(probes)), dtype=np.complex128)
+        for chunk in _chunks(len(frequencies), len(circuit.index)):
+            s = self._assemble(circuit, frequencies[chunk], times[chunk])
+            if source is not None:
+                driven = partial(powers, source[0], source[1][chunk])
+                s = self._compressed(circuit, s[None], frequencies[None, chunk], driven)[0]
+            seen[chunk] = s[:, outer[:, None], outer]
+            if len(inner):
+                seen[chunk] += s[:, outer[:, None], inner] @ entering(s)
+        return seen
+
+    def _compressed(
+        self, circuit: _Circuit, small: Complexes, frequencies: Reals, powers: Callable[[Complexes], Reals]
+    ) -> Complexes:
+        """Return the parts' matrices, (signals, N, ports, ports), at the levels that those very matrices give.
+
+        `powers` returns the (signals, N, ports) watts that enter the ports. A part is compressed by their sum over
+        the signals. Where no steady level is found, as in a loop that oscillates, the result is NaN.
+        """
+        blocks, first = [], 0
+        for part in (self.parts[name] for name in circuit.parts):
+            if part.compression is not None:
+                blocks.append((part.compression, slice(first, first + part.ports)))
+            first += part.ports
+        if not blocks:
+            return small
+        watched = np.concatenate([np.arange(block.start, block.stop) for _, block in blocks])
+        s, level = small.copy(), np.zeros(small.shape[1:3])
+        for step in range(_MOST_STEPS):
+            found = np.nansum(powers(s), axis=0)
+            moving = (np.abs(found - level) > 1e-10 * found + 1e-24)[:, watched].any(axis=1)
+            if not moving.any():
+                break
+            # A chain settles one part a step. Only feedback takes longer, and damping keeps that from ringing.
+            level = found if step <= len(blocks) else (level + found) / 2
+            for compression, block in blocks:
+                for number, row in enumerate(frequencies):
+                    s[number, :, block, block] = small[number, :, block, block] * compression(row, level[:, block])
+        s[:, moving] = np.nan
+        return s
+
     def _emissions(self, circuit: _Circuit) -> list[tuple[str, Signal]]:
-        """A part that asks what drives it, to work out what it emits, is left out of that answer."""
-        found = []
-        for name in circuit.parts:
-            if name in self._emitting:
-                continue
-            self._emitting.add(name)
-            try:
-                found += [(self._ports_of(name)[port - 1], signal) for port, signal in self.parts[name].emissions()]
-            finally:
-                self._emitting.remove(name)
-        return found
+        """Return all that the circuit's parts emit, each signal with the port that it leaves.
+
+        A part that asks what drives it is told what the others are so far known to emit. Such parts are asked
+        again, once for each of them at most, which carries a signal down any chain.
+        """
+        if self._emitting is not None:
+            self._driven.add(self._emitting)
+        else:
+            self._emitted, self._driven = {}, set()
+            self._ask(circuit.parts)
+            driven = [name for name in circuit.parts if name in self._driven]
+            for _ in driven:
+                before = dict(self._emitted)
+                self._ask(driven)
+                if self._emitted == before:
+                    break
+        return [pair for name in circuit.parts if name != self._emitting for pair in self._emitted.get(name, ())]
+
+    def _ask(self, names: list[str]) -> None:
+        try:
+            for name in names:
+                self._emitting = name
+                self._emitted[name] = [(self._ports_of(name)[n - 1], s) for n, s in self.parts[name].emissions()]
+        finally:
+            self._emitting = None
 
 
-def _chunks(points: int, ports: int) -> list[slice]:
-    size = max(1, _CHUNK // ports**2)
+def _chunks(points: int, ports: int, signals: int = 1) -> list[slice]:
+    size = max(1, _CHUNK // (signals * ports**2))
     return [slice(first, first + size) for first in range(0, points, size)]
 
 

@@ -150,6 +150,7 @@ class Placed(Part):
         self._written = stated
         self._last: tuple[bytes, Complexes] | None = None
         self.fixed = kind.scattering in (Kind.scattering, Mismatched.scattering)
+        self.compression = getattr(self.truth, "compression", None)
         try:
             self.ports = self.truth.prepare()
         except InputError as error:
