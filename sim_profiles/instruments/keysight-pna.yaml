@@ -143,5 +143,7 @@ figures:
   isolation: 125 dB
   noise_floor: -124 dBm
   trace_noise: -108 dB
+  repeatability: -66 dB
+  drift: -66 dB  # in an hour
   point_time: 6 us
   retrace_time: 2 ms

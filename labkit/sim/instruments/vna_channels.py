@@ -10,7 +10,7 @@ import numpy as np
 
 from labkit.sim.instruments.base import Instrument
 from labkit.sim.instruments.vna_sweep import Run, Stretch, average_weights
-from labkit.sim.instruments.vna_testset import Complexes, Reals, Receivers, VnaFigures
+from labkit.sim.instruments.vna_testset import Complexes, Joint, Reals, Receivers, VnaFigures, with_joints
 from labkit.sim.instruments.vna_traces import Trace
 from labkit.sim.scpi import ScpiError
 from labkit.sim.signal import Signal
@@ -43,6 +43,8 @@ class Channels(Instrument[VnaFigures]):
         hardware = np.random.default_rng(list(self.profile.identity.encode()))
         self.receivers = Receivers(self.figures, hardware, self.rng if self.world.noise else None)
         self.ports = [self.port(index + 1) for index in range(self.figures.ports)]
+        streams = [self.world.rng(f"joint {port}") for port in self.ports] if self.world.noise else []
+        self.joints = [Joint(self.figures, rng, self.clock.now()) for rng in streams]
         for index, port in enumerate(self.ports):
             self.world.add_port(port, self.receivers.ports[index].match, partial(self._emit, index))
         self.world.before_change(self.acquire)
@@ -250,6 +252,8 @@ class Channels(Instrument[VnaFigures]):
 
     def acquire(self) -> None:
         """Put every point that has been measured by now into the traces."""
+        for joint, port in zip(self.joints, self.ports, strict=False):  # this runs before every change of the world
+            joint.notice(self.world.mate(port))
         for number, channel in self.channels.items():
             if run := channel.run:
                 for stretch in run.take(self.now):
@@ -258,12 +262,14 @@ class Channels(Instrument[VnaFigures]):
     def _measure(self, number: int, run: Run, stretch: Stretch) -> None:
         channel, points, source = self.channels[number], stretch.points, stretch.source
         frequencies = run.frequencies_hz[points]
-        s = self.world.scattering(self.ports, frequencies, stretch.times_s)
+        terms = with_joints(run.terms[:, points], self.joints, stretch.times_s)
         drive = 10 ** (self.powers_dbm(number, source)[points] / 20) * self.rf_on
+        launched_sqrt_w = drive * terms[2, :, source] * math.sqrt(1e-3)
+        s = self.world.scattering(self.ports, frequencies, stretch.times_s, drive=(source, launched_sqrt_w))
         done = channel.averaged + stretch.first_sweep
         old, noise = average_weights(done, stretch.repeats, self._averages(number, "sweep"))
         waves = self.receivers.with_noise(
-            self.receivers.waves(s, run.terms[:, points], frequencies, source, drive),
+            self.receivers.waves(s, terms, frequencies, source, drive),
             noise * self["if_bandwidth_hz", number] / self._averages(number, "point"),
         )
         if source not in channel.waves:

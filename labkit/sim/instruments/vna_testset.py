@@ -1,5 +1,6 @@
-"""A network analyser's imperfect hardware: an error box and a switch term at each port, leakage and noise."""
+"""A network analyser's imperfect hardware: error boxes, switch terms, leakage, noise, drift and connectors."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +13,9 @@ from labkit.units import Dbm, Decibels, Ratio, Seconds
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 _Reflection = Annotated[Ratio, Field(ge=0, le=0.5)]
+_Small = Annotated[Decibels, Field(le=-20)]
+_HOUR_S = 3600.0
+_MOST_DRIFT = 0.1  # rms; a drift stops there
 
 
 class VnaFigures(Schema):
@@ -31,6 +35,10 @@ class VnaFigures(Schema):
     """In 1 Hz."""
     trace_noise: Decibels = -108.0
     """In 1 Hz, against the wave that a receiver measures."""
+    repeatability: _Small = -66.0
+    """The rms of each of a joint's three complex errors: its two reflections, and its transmission less one."""
+    drift: _Small = -66.0
+    """The rms of the change of the same three in an hour. Each moves at a steady rate."""
     point_time: Seconds = Field(6e-6, gt=0)
     """What each point takes beyond the reciprocal of the IF bandwidth."""
     retrace_time: Seconds = Field(2e-3, ge=0)
@@ -68,6 +76,43 @@ class _Port:
         """Return e00, e11, e10, e01 and the switch term, as (5, N)."""
         f, outward = frequencies_hz, self.outward(frequencies_hz)
         return np.array([self.directivity(f), self.match(f), outward, outward * self._receiver, self.switch_term(f)])
+
+
+class Joint:
+    """The end of one test cable, a nearly transparent two-port that drifts and differs at each connection."""
+
+    def __init__(self, figures: VnaFigures, rng: np.random.Generator, origin_s: float) -> None:
+        self._rng, self._origin_s = rng, origin_s
+        self._repeatability, drift = 10 ** (figures.repeatability / 20), 10 ** (figures.drift / 20)
+        self._per_s = self._draw(drift / _HOUR_S)
+        self._stops_s = _HOUR_S * _MOST_DRIFT / drift if drift else 0.0
+        self._seat = np.zeros(3, dtype=np.complex128)
+        self._mate: str | None = None
+
+    def notice(self, mate: str | None) -> None:
+        """Seat the connector afresh if it is no longer on the port that it was on."""
+        if mate != self._mate:
+            self._mate, self._seat = mate, self._draw(self._repeatability if mate else 0.0)
+
+    def errors(self, times_s: Reals) -> Complexes:
+        """Return S11 (towards the analyser), S22 and S21 − 1, as (3, N)."""
+        age_s = np.minimum(times_s - self._origin_s, self._stops_s)
+        return np.asarray(self._seat[:, None] + self._per_s[:, None] * age_s)
+
+    def _draw(self, rms: float) -> Complexes:
+        return np.asarray(self._rng.standard_normal(6).view(np.complex128) * rms / np.sqrt(2))
+
+
+def with_joints(terms: Complexes, joints: Sequence[Joint], times_s: Reals) -> Complexes:
+    """Return the (5, N, ports) terms of error boxes that end in these joints."""
+    if not joints:
+        return terms
+    e00, e11, e10, e01, switch = terms
+    near, far, change = np.stack([joint.errors(times_s) for joint in joints], axis=-1)
+    loop = 1 / (1 - e11 * near)
+    through = (1 + change) * loop
+    match = far + (1 + change) * through * e11
+    return np.array([e00 + e10 * e01 * near * loop, match, e10 * through, e01 * through, switch])
 
 
 class Receivers:
