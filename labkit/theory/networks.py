@@ -1,9 +1,11 @@
 """Operations on S-matrices, held as (frequencies, ports, ports) arrays. Time goes as exp(+jωt)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from labkit.errors import InputError
 
 Complexes = NDArray[np.complex128]
 
@@ -49,6 +51,70 @@ def cascade(first: Complexes, second: Complexes) -> Complexes:
     return matrix(
         echo, [[a11 + a12 * b11 * a21 * echo, a12 * b12 * echo], [a21 * b21 * echo, b22 + b21 * a22 * b12 * echo]]
     )
+
+
+def shunt(admittance: ArrayLike) -> Complexes:
+    """Return a normalised admittance y across a line: S11 = -y / (2 + y) and S21 = 1 + S11.
+
+    >>> shunt(2.0)[0].real.tolist()
+    [[-0.5, 0.5], [0.5, -0.5]]
+    """
+    y = np.asarray(admittance, dtype=np.complex128)
+    back, through = -y / (2 + y), 2 / (2 + y)
+    return matrix(y, [[back, through], [through, back]])
+
+
+def series(impedance: ArrayLike) -> Complexes:
+    """Return a normalised impedance z in series with a line: S11 = z / (2 + z) and S21 = 1 - S11.
+
+    >>> series(2.0)[0].real.tolist()
+    [[0.5, 0.5], [0.5, 0.5]]
+    """
+    return shunt(impedance) * np.array([[-1, 1], [1, -1]])
+
+
+def matched(transmission: ArrayLike) -> Complexes:
+    """Return the reciprocal two-port that has this transmission and reflects nothing."""
+    return matrix(transmission, [[0, transmission], [transmission, 0]])
+
+
+def extend(s: Complexes, transmissions: Sequence[ArrayLike]) -> Complexes:
+    """Return `s` seen through a matched line on each port: S'ij = ti·Sij·tj.
+
+    >>> extend(np.array([[[-1 + 0j]]]), [1j]).real.item()  # a short, a quarter wave away
+    1.0
+    """
+    t = np.stack([np.broadcast_to(np.asarray(each), len(s)) for each in transmissions], axis=1)
+    return np.asarray(t[:, :, None] * s * t[:, None, :], dtype=np.complex128)
+
+
+def interconnect(parts: Mapping[str, Complexes], joints: Mapping[str, str], ports: Sequence[str]) -> Complexes:
+    """Return the network seen at `ports` when pairs of the others are joined. A port is named "part.1".
+
+    A port that is neither joined nor asked for is ended in a matched load.
+
+    >>> interconnect({"a": matched(0.5), "b": matched(0.5)}, {"a.2": "b.1"}, ["a.1", "b.2"])[0].real.tolist()
+    [[0.0, 0.25], [0.25, 0.0]]
+    """
+    names = [f"{name}.{port + 1}" for name, part in parts.items() for port in range(part.shape[1])]
+    used = [*joints, *joints.values(), *ports]
+    for port in used:
+        if port not in names or used.count(port) > 1:
+            raise InputError(f"the port {port!r} is unknown or used twice. The ports are {', '.join(names)}")
+    s = np.zeros((max(map(len, parts.values())), len(names), len(names)), dtype=np.complex128)
+    for name, part in parts.items():
+        block = slice(first := names.index(f"{name}.1"), first + part.shape[1])
+        s[:, block, block] = part
+    outer, inner, mates = (
+        np.array([names.index(port) for port in group], dtype=np.intp)
+        for group in (ports, [*joints, *joints.values()], [*joints.values(), *joints])
+    )
+    loop, drive = np.eye(len(inner)) - s[:, mates[:, None], inner], s[:, mates[:, None], outer]
+    try:
+        entering = np.linalg.solve(loop, drive)
+    except np.linalg.LinAlgError:  # a lossless resonance that nothing couples to
+        entering = np.linalg.pinv(loop) @ drive
+    return np.asarray(s[:, outer[:, None], outer] + s[:, outer[:, None], inner] @ entering, dtype=np.complex128)
 
 
 def nearest_passive(s: Complexes) -> Complexes:

@@ -35,8 +35,12 @@ class Load(Mismatched, type="load"):
 
     ports = 1
 
+    resistance: Ohms = Field(default=50.0, ge=0)
+    reactance: Ohms = 0.0
+
     def s(self, f: Reals) -> Complexes:
-        return networks.matrix(f, [[0]])
+        z = complex(self.resistance, self.reactance)
+        return networks.matrix(f, [[(z - 50) / (z + 50)]])
 
 
 class Attenuator(Mismatched, type="attenuator"):
