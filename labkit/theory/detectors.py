@@ -15,14 +15,3 @@ def diode_voltage(power_w: ArrayLike, sensitivity_v_w: float, knee_w: float) -> 
     """
     power = np.asarray(power_w, dtype=np.float64)
     return np.asarray(2 * sensitivity_v_w * power / (1 + np.sqrt(1 + power / knee_w)))
-
-
-def bridge_voltage(bias_w: float, substituted_w: float, resistance_ohm: float) -> float:
-    """Return the voltage at the top of a self-balancing bridge: V = √(4R·(P_bias - P_substituted)).
-
-    The thermistor sees half of it. RF beyond the bias cannot be balanced, and leaves the bridge at zero.
-
-    >>> round(bridge_voltage(0.030, 0.010, 200.0), 9)
-    4.0
-    """
-    return float(np.sqrt(4 * resistance_ohm * max(bias_w - substituted_w, 0.0)))

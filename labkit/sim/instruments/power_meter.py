@@ -11,7 +11,7 @@ from pydantic import Field
 from labkit.schema import Schema
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import Quoted, ScpiError, Token
-from labkit.theory.detectors import bridge_voltage
+from labkit.theory.bolometers import bridge_voltage
 from labkit.units import Hertz, Ohms, Ratio, Seconds, Watts
 
 _POWER_BIT, _CALIBRATION_BIT, _MEASURING_BIT = 3, 8, 4
