@@ -46,6 +46,17 @@ def test_a_joint_is_cascaded_as_scikit_rf_would():
     assert network(*with_joints(terms, joints, times)[..., 1]).s == pytest.approx(expected.s, abs=1e-12)
 
 
+@pytest.mark.parametrize("power_dbm", [-30, 10])
+def test_noise_on_a_reflection_follows_the_documented_variance(tmp_path, power_dbm):
+    simulation, visa = bench(tmp_path, "drift: -300 dB")
+    simulation.operate({"vna.1": "short.1"})
+    visa.write(f"SENS:SWE:TYPE CW;POIN 4001;:SENS:BWID 1e4;:SOUR:POW {power_dbm}")
+    readings = sweep(visa)
+    size = abs(readings.mean()) ** 2
+    expected = 1e4 * (10 ** ((-124 - power_dbm) / 10) * (1 + size) + 2 * 10**-10.8 * size)
+    assert readings.var() == pytest.approx(expected, rel=0.05)
+
+
 def test_each_connection_is_a_new_draw_of_the_stated_size(tmp_path):
     figures = f"{SILENT}, {NO_TEST_SET}, drift: -300 dB, repeatability: -60 dB"
     simulation, visa = bench(tmp_path, figures, "{load: {kit: ideal}}")
@@ -133,3 +144,13 @@ def test_waveguide_standards_stay_passive_below_cutoff(tmp_path):
     for ports in (["short.1"], ["thru.1", "thru.2"]):
         s = simulation.world.scattering(ports, np.linspace(1e7, 26.5e9, 101))
         assert np.linalg.norm(s, 2, axis=(1, 2)).max() <= 1 + 1e-12
+
+
+def test_the_device_is_driven_with_the_wave_that_leaves_the_cable(tmp_path, monkeypatch):
+    simulation, visa = bench(tmp_path, "cable_loss: 0 dB", noise=False)
+    visa.write("CALC:PAR:MOD S12;:SENS:SWE:TYPE POW;:SOUR:POW:STAR -30;STOP 10")
+    drives, scattering = [], simulation.world.scattering
+    monkeypatch.setattr(simulation.world, "scattering", lambda *a, drive: drives.append(drive) or scattering(*a))
+    sweep(visa)
+    assert {source for source, _ in drives} == {1}
+    assert np.abs(np.concatenate([wave for _, wave in drives])) ** 2 == pytest.approx([1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
