@@ -1,29 +1,53 @@
-"""Antennas, and the range between them. An antenna's port 1 is its feed; its port 2 stands it on a range."""
+"""Kinds of antenna. An antenna's port 1 is its feed; its port 2 stands it on a range."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from labkit.errors import InputError, choices
-from labkit.sim.parts.kind import Kind, Placed
+from labkit.errors import InputError
+from labkit.sim.parts.kind import Kind, make_part
 from labkit.sim.world import Complexes, Reals
-from labkit.theory import antennas, networks
-from labkit.units import Decibels, Degrees, Metres, Ratio
+from labkit.theory import antennas, networks, waveguide
+from labkit.theory.antenna_horns import TE11_ROOT
+from labkit.theory.lines import SPEED_OF_LIGHT_M_S
+from labkit.units import Decibels, Degrees, Hertz, Metres, Ratio
 
 
 class Antenna(Kind):
-    """A kind of antenna needs only its `pattern`."""
+    """A kind of antenna needs only to `build` its model."""
 
     swr: Ratio = Field(default=1.0, ge=1)
     """At the feed. The mismatch lowers the realised gain."""
+    loss: Decibels = Field(default=0.0, ge=0)
+    polarisation: Literal["vertical", "horizontal", "right", "left"] = "vertical"
+    axial_ratio: Decibels | None = None
+    roll: Degrees = 0.0
+    """How far it is turned about its own axis on its mount."""
 
-    def pattern(self, f: Reals, angle_deg: Reals) -> Reals | Complexes:
-        """Return the far field, whose squared magnitude is the gain, at angles from boresight."""
+    def build(self) -> antennas.Antenna:
         raise NotImplementedError
 
+    @cached_property
+    def model(self) -> antennas.Antenna:
+        return replace(self.build(), loss_db=self.loss, polarisation=self.polarisation, axial_ratio_db=self.axial_ratio)
+
+    def prepare(self) -> int:
+        _ = self.model
+        return 2
+
     def scattering(self, f: Reals, time_s: Reals) -> Complexes:
-        size = networks.reflection_of_swr(self.swr)
-        through = np.sqrt(1 - size**2) if self.site.world.mate(f"{self.site.name}.2") else 0.0
-        return networks.matrix(f, [[size * np.exp(1j * np.pi * self.site.deviate("phase")), through], [through, 0]])
+        """The feed is a lossless two-port. Off a range, what passes it is radiated and gone."""
+        own = self.model.reflection(f[:1] if len(f) and f[0] == f[-1] and (f == f[0]).all() else f)
+        added = networks.reflection_of_swr(self.swr) * np.exp(1j * np.pi * self.site.deviate("phase"))
+        s11 = (own + added) / (1 + own * np.conj(added))
+        if not self.site.world.mate(f"{self.site.name}.2"):
+            return networks.matrix(f, [[s11, 0], [0, 0]])
+        turn = np.exp(1j * np.angle(1 + own))
+        through = turn * np.sqrt(np.maximum(1 - np.abs(s11) ** 2, 0))
+        return networks.matrix(f, [[s11, through], [through, -s11.conj() * turn**2]])
 
 
 class Horn(Antenna, type="horn"):
@@ -31,46 +55,194 @@ class Horn(Antenna, type="horn"):
 
     gain: Decibels = Field(ge=0, le=60)
 
-    def pattern(self, f: Reals, angle_deg: Reals) -> Reals:
-        return antennas.single_lobe(angle_deg, self.gain)
+    def build(self) -> antennas.Antenna:
+        return antennas.SingleLobe(self.gain)
+
+
+class Isotropic(Antenna, type="isotropic"):
+    """The same gain in every direction."""
+
+    def build(self) -> antennas.Antenna:
+        return antennas.SingleLobe()
 
 
 class CircularAperture(Antenna, type="circular-aperture"):
-    """A uniformly lit circular aperture."""
+    """A circular aperture, lit uniformly or with a parabolic taper."""
 
     diameter: Metres = Field(gt=0)
+    edge_taper: Decibels = Field(default=0.0, ge=0)
     front_to_back: Decibels = Field(default=40.0, ge=0)
 
-    def pattern(self, f: Reals, angle_deg: Reals) -> Reals:
-        return antennas.circular_aperture(f, angle_deg, self.diameter, self.front_to_back)
+    def build(self) -> antennas.Antenna:
+        return antennas.CircularAperture(self.diameter, self.edge_taper, self.front_to_back)
 
 
-class Range(Kind, type="range"):
-    """Free space between two antennas in each other's far field. The one at port 2 may stand on a turntable."""
+class PyramidalHorn(Antenna, type="pyramidal-horn"):
+    """A horn flared in both planes."""
 
-    distance: Metres = Field(gt=0)
-    turntable: str | None = None
-    """The name of the positioner."""
-    boresight: Degrees = 0.0
-    """The table's angle at which the antennas face each other."""
+    width: Metres = Field(gt=0)
+    height: Metres = Field(gt=0)
+    apex_h: Metres = Field(gt=0)
+    apex_e: Metres = Field(gt=0)
+    guide: str = "WR-90"
 
-    def check(self) -> None:
-        axes = self.site.world.axes
-        if self.turntable is not None and self.turntable not in axes:
-            raise InputError(f"turntable: there is no positioner {self.turntable!r}. {choices(self.turntable, axes)}")
+    def build(self) -> antennas.Antenna:
+        feed = waveguide.guide(self.guide)
+        if self.width < feed.a_m or self.height < feed.b_m:
+            raise InputError(f"the mouth is smaller than its guide, {self.guide}")
+        cutoff = float(feed.cutoff_hz())
+        return antennas.PyramidalHorn(self.width, self.height, self.apex_h, self.apex_e, cutoff_hz=cutoff)
 
-    def scattering(self, f: Reals, time_s: Reals) -> Complexes:
-        angle = np.full(len(f), -self.boresight)
-        if self.turntable is not None:
-            times, index = np.unique(time_s, return_inverse=True)
-            angle += np.array([self.site.world.axes[self.turntable](float(time)) for time in times])[index]
-        link = self._pattern(1, f, 0 * angle) * antennas.free_space(f, self.distance) * self._pattern(2, f, angle)
-        return networks.matrix(f, [[0, link], [link, 0]])
 
-    def _pattern(self, port: int, f: Reals, angle_deg: Reals) -> Reals | Complexes:
-        """Nothing but an antenna radiates."""
-        name, _, number = (self.site.world.mate(f"{self.site.name}.{port}") or "").rpartition(".")
-        part = self.site.world.parts.get(name)
-        if isinstance(part, Placed) and isinstance(part.truth, Antenna) and number == "2":
-            return part.truth.pattern(f, angle_deg)
-        return np.zeros(len(f))
+class SectoralHorn(Antenna, type="sectoral-horn"):
+    """A horn flared in one plane, which keeps its guide's size in the other."""
+
+    plane: Literal["E", "H"]
+    mouth: Metres = Field(gt=0)
+    apex: Metres = Field(gt=0)
+    guide: str = "WR-90"
+
+    def build(self) -> antennas.Antenna:
+        feed = waveguide.guide(self.guide)
+        width, height = (self.mouth, feed.b_m) if self.plane == "H" else (feed.a_m, self.mouth)
+        if width < feed.a_m or height < feed.b_m:
+            raise InputError(f"the mouth is smaller than its guide, {self.guide}")
+        return antennas.SectoralHorn(width, height, self.apex, self.plane, cutoff_hz=float(feed.cutoff_hz()))
+
+
+class ConicalHorn(Antenna, type="conical-horn"):
+    """A smooth cone on a circular guide."""
+
+    diameter: Metres = Field(gt=0)
+    apex: Metres = Field(gt=0)
+    throat: Metres | None = None
+    """The guide's diameter, which sets the cutoff. By default only the mouth does."""
+
+    def build(self) -> antennas.Antenna:
+        throat = self.diameter if self.throat is None else self.throat
+        if not 0 < throat <= self.diameter:
+            raise InputError("throat: must be above zero and no wider than the mouth")
+        cutoff = TE11_ROOT * SPEED_OF_LIGHT_M_S / (np.pi * throat)
+        return antennas.ConicalHorn(self.diameter, self.apex, cutoff_hz=cutoff)
+
+
+class DielectricRod(Antenna, type="dielectric-rod"):
+    """A round rod that fires off its end."""
+
+    length: Metres = Field(gt=0)
+    diameter: Metres = Field(gt=0)
+    permittivity: Ratio = Field(gt=1)
+
+    def build(self) -> antennas.Antenna:
+        return antennas.DielectricRod(self.length, self.diameter, self.permittivity)
+
+
+class DielectricSlab(Antenna, type="dielectric-slab"):
+    """A surface-wave antenna: a dielectric layer on metal."""
+
+    length: Metres = Field(gt=0)
+    thickness: Metres = Field(gt=0)
+    permittivity: Ratio = Field(gt=1)
+
+    def build(self) -> antennas.Antenna:
+        return antennas.DielectricSlab(self.length, self.thickness, self.permittivity)
+
+
+class CorrugatedSurface(Antenna, type="corrugated-surface"):
+    """A surface-wave antenna: grooved metal."""
+
+    length: Metres = Field(gt=0)
+    depth: Metres = Field(gt=0)
+    groove_fraction: Ratio = 0.5
+
+    def build(self) -> antennas.Antenna:
+        return antennas.CorrugatedSurface(self.length, self.depth, self.groove_fraction)
+
+
+class _Focused(Antenna):
+    diameter: Metres = Field(gt=0)
+    focal_length: Metres = Field(gt=0)
+    feed_taper: Decibels = Field(default=10.0, gt=0, le=60)
+
+
+class Lens(_Focused, type="lens"):
+    """A lens of fixed index, with its feed."""
+
+    index: Ratio = Field(gt=0)
+
+    def build(self) -> antennas.Antenna:
+        return antennas.Lens(self.diameter, self.focal_length, self.index, feed_taper_db=self.feed_taper)
+
+
+class MetalPlateLens(_Focused, type="metal-plate-lens"):
+    """A lens of parallel plates, in focus at one frequency, with its feed."""
+
+    spacing: Metres = Field(gt=0)
+    frequency: Hertz = Field(gt=0)
+
+    def build(self) -> antennas.Antenna:
+        shape = self.diameter, self.focal_length, self.spacing, self.frequency
+        return antennas.MetalPlateLens(*shape, feed_taper_db=self.feed_taper)
+
+
+class Paraboloid(_Focused, type="paraboloid"):
+    """A dish fed at its focus."""
+
+    blockage: Metres = Field(default=0.0, ge=0)
+    surface_rms: Metres = Field(default=0.0, ge=0)
+
+    def build(self) -> antennas.Antenna:
+        shape = self.diameter, self.focal_length, self.blockage
+        return antennas.Paraboloid(*shape, feed_taper_db=self.feed_taper, surface_rms_m=self.surface_rms)
+
+
+class Cassegrain(_Focused, type="cassegrain"):
+    """A dish with a subreflector."""
+
+    subreflector: Metres = Field(gt=0)
+    magnification: Ratio = Field(gt=1)
+    surface_rms: Metres = Field(default=0.0, ge=0)
+
+    def build(self) -> antennas.Antenna:
+        shape = self.diameter, self.focal_length, self.subreflector, self.magnification
+        return antennas.Cassegrain(*shape, feed_taper_db=self.feed_taper, surface_rms_m=self.surface_rms)
+
+
+class Patch(Antenna, type="patch"):
+    """A rectangular patch, matched only near its resonance."""
+
+    width: Metres = Field(gt=0)
+    length: Metres = Field(gt=0)
+    height: Metres = Field(gt=0)
+    permittivity: Ratio = Field(default=1.0, ge=1)
+    loss_tangent: Ratio = Field(default=0.0, ge=0)
+
+    def build(self) -> antennas.Antenna:
+        return antennas.Patch(self.width, self.length, self.height, self.permittivity, self.loss_tangent)
+
+
+class Array(Antenna, type="array"):
+    """A line or grid of any other kind of antenna."""
+
+    element: dict[str, Any] = {"type": "isotropic"}
+    columns: int = Field(ge=1)
+    spacing: Metres = Field(gt=0)
+    rows: int = Field(default=1, ge=1)
+    row_spacing: Metres | None = None
+    taper: str = "uniform"
+    sidelobe: Decibels = 30.0
+    steer_azimuth: Degrees = 0.0
+    steer_elevation: Degrees = 0.0
+    steer_frequency: Hertz | None = None
+
+    def build(self) -> antennas.Antenna:
+        if self.element.get("type") == "array":
+            raise InputError("element: cannot be an array itself; use rows and columns")
+        element = make_part(self.element, replace(self.site, name=f"{self.site.name}[element]"), "element").truth
+        if not isinstance(element, Antenna):
+            raise InputError(f"element: a {self.element['type']!r} is not an antenna")
+        if element.roll or element.swr != 1:
+            raise InputError("element: state roll and swr on the array")
+        grid = self.columns, self.spacing, self.rows, self.row_spacing
+        steering = self.steer_azimuth, self.steer_elevation, self.steer_frequency
+        return antennas.Array(element.model, *grid, self.taper, self.sidelobe, *steering)
