@@ -1,6 +1,7 @@
 """A bench: its description, its clock and operator, and its instruments once they are opened."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 
 import pyvisa
 
+from labkit.bench.control import Control
 from labkit.bench.interrupts import Interrupts
 from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator
 from labkit.bench.setup import Setup
@@ -34,6 +36,8 @@ from labkit.scpi import open_link
 
 if TYPE_CHECKING:
     from labkit.sim import Simulation
+
+_SIMULATED_SERIAL = re.compile(r"-SIM\s*(,|$)")
 
 
 class Listener(Protocol):
@@ -92,10 +96,12 @@ class Bench(Roles):
         self.folder = folder
         """Where the paths in its file start from."""
         self.simulation = simulation
-        self.simulated = simulation is not None or setup.visa.endswith("@sim")
-        self.seed = seed if simulation else None
-        self.clock: Clock = simulation.clock if simulation else RealClock()
-        self.operator: Operator = SimulatedOperator(simulation) if simulation else ConsoleOperator()
+        self._control = Control(setup.control) if setup.control and not simulation else None
+        hands = simulation or self._control
+        self.simulated = hands is not None or setup.visa.endswith("@sim")
+        self.seed = self._control.seed if self._control else seed if simulation else None
+        self.clock: Clock = hands.clock if hands else RealClock()
+        self.operator: Operator = SimulatedOperator(hands) if hands else ConsoleOperator()
         self.listener: Listener | None = None
         self.connected: dict[str, Instrument[Any]] = {}
         self._drivers = Plugins("driver")
@@ -183,6 +189,7 @@ class Bench(Roles):
         )
         try:
             instrument = connect(link, self.setup.role_of(name), self._drivers, entry.driver, self._warn, entry.options)
+            self._check_reality(instrument)
         except BaseException:
             link.close()
             raise
@@ -191,6 +198,18 @@ class Bench(Roles):
         if isinstance(instrument, Positioner):
             instrument.limits_deg = self.setup.range.travel
         return instrument
+
+    def _check_reality(self, instrument: Instrument[Any]) -> None:
+        """Simulated data must never pass for measured, nor a real bench go without its operator."""
+        marked = _SIMULATED_SERIAL.search(instrument.identity.text)
+        found = f"{instrument.name} ({instrument.identity.text!r:.120})"
+        if marked and not self.simulated:
+            raise InputError(
+                f"{found} is simulated, but {self.label} describes a real bench. "
+                "Add the line `control = ...` that `labkit serve` prints, or use the bench file that it writes."
+            )
+        if self._control and not marked:
+            raise InputError(f"{found} is not simulated, but {self.label} has `control`. Remove that line.")
 
     def _resource_manager(self) -> pyvisa.ResourceManager:
         if self._manager is None and self.simulation:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from labkit.errors import InputError
 
 if TYPE_CHECKING:
+    from labkit.bench.control import Control
     from labkit.sim import Simulation
 
 # What a simulated operator takes over a step, so that a simulated run's bench time is a fair forecast.
@@ -54,7 +55,7 @@ class ConsoleOperator:
 class SimulatedOperator:
     """Carries each step out on a simulated bench."""
 
-    def __init__(self, simulation: "Simulation") -> None:
+    def __init__(self, simulation: "Simulation | Control") -> None:
         self._simulation = simulation
 
     def ask(self, step: Step) -> None:

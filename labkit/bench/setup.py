@@ -126,6 +126,8 @@ class Setup(Schema):
     name: str = ""
     visa: str = "@py"
     """The PyVISA back end: "@py" for pyvisa-py, "@ivi" for a vendor's VISA."""
+    control: str | None = Field(default=None, pattern=r"^(127\.0\.0\.1|localhost):[0-9]{1,5}$")
+    """The control port of `labkit serve`, which makes this a simulated bench."""
     kit: str | None = None
     """A built-in calibration kit's name, or a kit file's path from the bench file's folder."""
     instruments: dict[str, InstrumentEntry] = {}

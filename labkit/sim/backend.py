@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from typing import Any, Protocol
 
@@ -33,6 +34,24 @@ class Bench(Protocol):
     def clock(self) -> Clock: ...
 
 
+_lent: dict[str, Bench] = {}
+
+
+@contextmanager
+def lend(simulation: Bench) -> Iterator[str]:
+    """Give the name of a VISA library that sees this simulation, for programs that make their own resource manager."""
+    path = f"simulation {next(_numbers)}"
+    _lent[path] = simulation
+    library = LabkitVisaLibrary(path)
+    try:
+        yield f"{path}@labkit"
+    finally:
+        del _lent[path]
+        library._registry.pop((LabkitVisaLibrary, library.library_path), None)
+        if library.resource_manager:
+            library.resource_manager.close()
+
+
 def resource_manager(simulation: Bench) -> ResourceManager:
     """Return a resource manager that sees this simulation's instruments, and that nobody else is given."""
     library = LabkitVisaLibrary(f"simulation {next(_numbers)}")
@@ -52,23 +71,41 @@ class _Device(devices.Device):  # type: ignore[misc]
         self._taken = 0
 
     def write(self, data: bytes, *, end: bool = False) -> None:
+        self._check_link()
         self.clock.sleep(_MESSAGE_S + len(data) / _BYTES_PER_S)
         self.connection.write(data, end=end)
 
     def wait(self, deadline: float) -> bool:
         """Wait until there is something to read. A wait that could never end fails at once."""
         device = self.connection.device
-        while not self.connection.replies:
+        while not self.arrived:
             device.advance()
-            if self.connection.replies:
+            if self.arrived:
                 break
-            due = device.next_event()
+            self._check_link()
+            due = min(device.next_event(), self._arrival())
             if due > deadline or due == math.inf:
                 self.clock.sleep(deadline - self.clock.now() if deadline < math.inf else 0.0)
                 return False
             # A rounded sum can fall short of `due`, and what then remains is too small to add.
             self.clock.sleep(due - self.clock.now() + 4 * math.ulp(due))
         return True
+
+    @property
+    def arrived(self) -> bool:
+        return self._arrival() <= self.clock.now()
+
+    def discard_arrived(self) -> None:
+        while self.arrived:
+            self.connection.replies.popleft()
+
+    def _arrival(self) -> float:
+        replies = self.connection.replies
+        return replies[0].ready_at + replies[0].late_s if replies else math.inf
+
+    def _check_link(self) -> None:
+        if self.connection.dropped:
+            raise VisaIOError(StatusCode.error_connection_lost)
 
     def take(self, most: int, terminator: int | None) -> tuple[bytes, bool]:
         """Return bytes of the first reply, up to a terminator, and whether they end that reply."""
@@ -117,7 +154,7 @@ class _Session(MessageBasedSession):  # type: ignore[misc]
         data = b""
         while len(data) < count:
             if not device.wait(deadline):
-                if self.on_bus and not data and device.connection.idle:
+                if self.on_bus and not data and device.connection.idle and not device.connection.replies:
                     device.connection.device.unanswered_read()
                 return data, StatusCode.error_timeout
             chunk, ended = device.take(count - len(data), terminator)
@@ -136,7 +173,7 @@ class _Session(MessageBasedSession):  # type: ignore[misc]
             self.device.connection.clear()
         else:  # nothing is sent, so a later reply still arrives
             while self.device.wait(self.device.clock.now() + _SILENCE_S):
-                self.device.connection.replies.clear()
+                self.device.discard_arrived()
         return StatusCode.success
 
 
@@ -159,6 +196,7 @@ class LabkitVisaLibrary(SimVisaLibrary):  # type: ignore[misc]
         self._lock = threading.RLock()  # the instruments share one world and one clock
 
     def open_default_resource_manager(self) -> tuple[int, StatusCode]:
+        self.simulation = self.simulation or _lent.get(str(self.library_path))
         if self.simulation is None:
             from labkit.sim.simulation import Simulation
 
@@ -236,7 +274,7 @@ class LabkitVisaLibrary(SimVisaLibrary):  # type: ignore[misc]
             opened = self._session(session)
             if mask & (reading | receiving) and not opened.on_bus:
                 opened.device.connection.device.advance()
-                opened.device.connection.replies.clear()
+                opened.device.discard_arrived()
         return self._status(session, StatusCode.success)
 
     def get_attribute(self, session: int, attribute: Attribute) -> tuple[Any, StatusCode]:

@@ -7,16 +7,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from labkit.clock import Clock
-from labkit.errors import InputError
-from labkit.schema import merge
+from labkit.errors import InputError, choices
+from labkit.schema import merge, validate
 from labkit.sim.description import Description, Entry, describe
 from labkit.sim.instruments import build
 from labkit.sim.parts import Site, make_part
-from labkit.sim.scpi import Device
+from labkit.sim.scpi import Device, Fault, Injected
 from labkit.sim.world import World
 
 if TYPE_CHECKING:
     from pyvisa import ResourceManager
+
+MARK = "-SIM"
+"""Ends every simulated instrument's serial number."""
+_MOST_FAULTS = 100
 
 
 class Simulation:
@@ -39,6 +43,8 @@ class Simulation:
         self.clock = self.world.clock
         self.devices: dict[str, Device] = {}
         """Each instrument's remote interface, by VISA resource name."""
+        self.resources: dict[str, str] = {}
+        """Each instrument's VISA resource name, by its name on the bench."""
         self.instruments: dict[str, Any] = {}
         """Each instrument's behaviour, by name, for tests to inspect."""
         entries = {name: self._add_instrument(name, entry) for name, entry in description.instruments.items()}
@@ -73,6 +79,30 @@ class Simulation:
         for port, other in connect.items():
             self.world.connect(port, other)
 
+    def inject(self, instrument: str, kind: str, /, **details: Any) -> Injected:
+        """Make an instrument's link go wrong: `inject("vna", "late", command="CALC:DATA?", delay="3 s")`.
+
+        The kinds are late, missing, drop, cut and error. What is returned counts the messages `seen`, and how often
+        the fault has `struck`.
+        """
+        device = self._device(instrument)
+        injected = Injected(validate(Fault, details | {"kind": kind}, f"fault of {instrument}"))
+        waiting = [other for other in device.faults if other.fault.lasting or not other.struck]
+        if len(waiting) >= _MOST_FAULTS:
+            raise InputError(f"{instrument} already has {_MOST_FAULTS} faults waiting")
+        device.faults = [*waiting, injected]
+        return injected
+
+    def mend(self, instrument: str | None = None) -> None:
+        """Take away the faults of one instrument's link, or of all."""
+        for name in self.resources if instrument is None else [instrument]:
+            self._device(name).faults = []
+
+    def _device(self, name: str) -> Device:
+        if name not in self.resources:
+            raise InputError(f"the simulated bench has no instrument {name!r}. {choices(name, self.resources)}")
+        return self.devices[self.resources[name]]
+
     def _add_instrument(self, name: str, entry: Entry) -> dict[str, str]:
         changes = dict(entry.table)
         profile = str(changes.pop("profile"))
@@ -82,6 +112,7 @@ class Simulation:
                 raise InputError(f"the resource {resource!r} is used twice")
             device = build(name, str(entry.folder / profile) if Path(profile).suffix else profile, self.world, changes)
         self.devices[resource], self.instruments[name] = device, device.behaviour
+        self.resources[name], device.mark = resource, MARK
         role = device.behaviour.profile.behaviour.replace("_", "-")
         return {"resource": resource} if role == name else {"resource": resource, "role": role}
 

@@ -3,6 +3,7 @@
 from labkit.sim.scpi.behaviour import Behaviour
 from labkit.sim.scpi.device import Connection, Device, Reply
 from labkit.sim.scpi.engine import ScpiDevice
+from labkit.sim.scpi.faults import Fault, Injected
 from labkit.sim.scpi.line import LineDevice
 from labkit.sim.scpi.profile import Profile, load_profile
 from labkit.sim.scpi.replies import Indefinite, Quoted
@@ -13,7 +14,9 @@ __all__ = [
     "Behaviour",
     "Connection",
     "Device",
+    "Fault",
     "Indefinite",
+    "Injected",
     "LineDevice",
     "Profile",
     "Quoted",

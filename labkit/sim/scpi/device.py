@@ -8,6 +8,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from labkit.sim.scpi.behaviour import Behaviour
+from labkit.sim.scpi.faults import Injected
+
+MOST_UNREAD_BYTES = 256 << 20
+_MESSAGE_OVERHEAD_BYTES = 100
 
 Execution = Generator[Callable[[], float], None, bytes | None]
 """Runs one message: yields a function that tells the time to wait for, whenever it must wait, and returns the reply."""
@@ -24,6 +28,8 @@ class Reply:
 
     data: bytes
     ready_at: float
+    late_s: float = 0.0
+    """How long a fault holds it back, on the clock that the client's timeout runs by."""
 
 
 class Device(ABC):
@@ -32,6 +38,9 @@ class Device(ABC):
     def __init__(self, behaviour: Behaviour) -> None:
         self.behaviour = behaviour
         self.connections: list[Connection] = []
+        self.faults = [Injected(fault) for fault in behaviour.profile.faults]
+        self.mark = ""
+        """What is added to the serial number, so that the instrument is never taken for a real one."""
         self._advancing = False
 
     @property
@@ -76,6 +85,23 @@ class Device(ABC):
     def execute(self, message: bytes | None, connection: "Connection") -> Execution:
         """Run one message."""
 
+    def marked(self, identity: str) -> str:
+        """Return an identity with the mark on its third field, or on its last if it has fewer."""
+        fields = identity.split(",")
+        fields[min(2, len(fields) - 1)] += self.mark
+        return ",".join(fields)
+
+    def spellings(self, message: bytes) -> list[str]:
+        """Return the texts in which a fault looks for its command."""
+        return [message.decode("latin-1")]
+
+    def crashed(self, error: Exception) -> None:
+        """Give up all that is under way after a failure of the simulator's own, and say so in the error queue."""
+        for connection in list(self.connections):
+            connection.abandon()
+        self.behaviour.held_until = -math.inf
+        self.behaviour.status.report(-310, " ".join(repr(error).split())[:200])
+
     def status_byte(self, *, reply_waiting: bool) -> int:
         return 16 * reply_waiting
 
@@ -95,6 +121,11 @@ class Connection:
         self.sees_reads = sees_reads
         self.replies: deque[Reply] = deque()
         """Replies that are ready. The transport takes each away once it is wholly read."""
+        self.dropped = False
+        """Whether a fault has cut this connection. The client must make a new one."""
+        self.waiting_bytes = 0
+        """The memory that the messages take which have yet to run."""
+        self._unread_bytes = 0  # or fewer, since the transport takes replies away
         self._framing = device.framing()
         self._messages: deque[tuple[float, bytes | None]] = deque()
         self._running: tuple[Execution, Callable[[], float]] | None = None
@@ -107,16 +138,25 @@ class Connection:
     def write(self, data: bytes, *, end: bool = False) -> None:
         """Take bytes from the client. `end` is the bus's own mark of a message's end."""
         now = self.device.behaviour.clock.now()
-        self._messages.extend((now, message) for message in self._framing.feed(data, end=end))
+        for message in [] if self.dropped else self._framing.feed(data, end=end):
+            self._messages.append((now, message))
+            self.waiting_bytes += _size(message)
         self.device.advance()
 
     def clear(self) -> None:
         """Device clear: drop all input and output, and abandon any wait."""
         self.device.advance()
-        self._framing, self._running = self.device.framing(), None
-        self._messages.clear()
+        self._framing = self.device.framing()
+        self.abandon()
         self.replies.clear()
         self.device.clear()
+
+    def abandon(self) -> None:
+        """Forget the messages that have not finished."""
+        self._running, self.waiting_bytes = None, 0
+        self._messages.clear()
+        if self._closing:
+            self.close()
 
     def status_byte(self) -> int:
         """Serial poll, which is answered even while commands are held back."""
@@ -137,12 +177,53 @@ class Connection:
 
     def step(self) -> None:
         """Run the present message until it ends or must wait."""
-        execution = self._running[0] if self._running else self.device.execute(self._messages.popleft()[1], self)
+        execution = self._running[0] if self._running else self._exchange()
         self._running = None
         try:
             self._running = execution, next(execution)
-        except StopIteration as end:
-            if end.value is not None:
-                self.replies.append(Reply(end.value, self.device.behaviour.now))
+        except StopIteration:
+            if self.dropped:
+                self.abandon()
         if self._closing:
             self.close()
+
+    def _exchange(self) -> Execution:
+        """Run the next message, with the faults that it meets, and queue its reply."""
+        device, message = self.device, self._messages.popleft()[1]
+        self.waiting_bytes -= _size(message)
+        due: list[Injected] = []
+        if device.faults and message and message.strip():
+            spellings = device.spellings(message)
+            due = [injected for injected in device.faults if injected.is_due(spellings)]
+        struck = [each.fault for each in due if each.fault.kind in ("drop", "error") and each.strike()]
+        for fault in struck:
+            if fault.kind == "error":
+                device.behaviour.status.report(fault.code)
+            else:
+                self.dropped = True
+        reply = (yield from device.execute(message, self)) if all(fault.obeyed for fault in struck) else None
+        if reply is not None and not self.dropped:
+            self._answer(reply, due)
+        return None
+
+    def _answer(self, data: bytes, due: list[Injected]) -> None:
+        late_s = 0.0
+        for injected in due:
+            fault = injected.fault
+            if fault.kind == "missing" and injected.strike():
+                return
+            if fault.kind == "late" and injected.strike():
+                late_s += fault.delay
+            if fault.kind == "cut" and (short := fault.shortened(data)) and injected.strike():
+                data = short
+        self._unread_bytes = _size(data) + (self._unread_bytes if self.replies else 0)
+        self.replies.append(Reply(data, self.device.behaviour.now, late_s))
+        if self._unread_bytes > MOST_UNREAD_BYTES:
+            self._unread_bytes = sum(_size(reply.data) for reply in self.replies)
+            if self._unread_bytes > MOST_UNREAD_BYTES:
+                self.replies.clear()
+                self.device.behaviour.status.report(-430)
+
+
+def _size(message: bytes | None) -> int:
+    return len(message or b"") + _MESSAGE_OVERHEAD_BYTES

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from labkit.sim.scpi.behaviour import Behaviour
-from labkit.sim.scpi.device import Connection, Device, Execution
+from labkit.sim.scpi.device import MOST_UNREAD_BYTES, Connection, Device, Execution
 from labkit.sim.scpi.dialect import Dialect
 from labkit.sim.scpi.profile import Parameter
 from labkit.sim.scpi.replies import encode
@@ -39,7 +39,7 @@ class ScpiDevice(Device):
             self._status.report(-410)
         behaviour = self.behaviour
         parts: list[bytes] = []
-        reply_ended = False
+        reply_ended, reply_bytes = False, 0
         for header, tokens in commands:
             if header in _WAITING and not tokens and behaviour.busy_until() > behaviour.now:
                 yield behaviour.busy_until
@@ -53,6 +53,9 @@ class ScpiDevice(Device):
                 if header[-1] == "?" and result is not None:
                     parts.append(encode(result, behaviour))
                     reply_ended = header == "*IDN?" or parts[-1].startswith(b"#0")
+                    if (reply_bytes := reply_bytes + len(parts[-1])) > MOST_UNREAD_BYTES:
+                        self._status.report(-430)
+                        return None
             except ScpiError as error:
                 if -200 < self._status.report(error.code, error.detail) <= -100:
                     break
@@ -62,6 +65,9 @@ class ScpiDevice(Device):
             if syntax_error:
                 self._status.report(syntax_error)
         return b";".join(parts) + behaviour.profile.style.terminator.encode("ascii") if parts else None
+
+    def spellings(self, message: bytes) -> list[str]:
+        return [*super().spellings(message), *(command.header for command in parse(message)[0])]
 
     def status_byte(self, *, reply_waiting: bool) -> int:
         return self._status.byte(reply_waiting=reply_waiting)
@@ -85,7 +91,7 @@ class ScpiDevice(Device):
 
     def _bind_common_commands(self) -> None:
         profile, status = self.behaviour.profile, self._status
-        self._dialect.bind("*IDN?", lambda: profile.identity)
+        self._dialect.bind("*IDN?", lambda: self.marked(profile.identity))
         self._dialect.bind("*OPT?", lambda: profile.options)
         self._dialect.bind("*TST?", lambda: 0)
         self._dialect.bind("*RST", partial(self._cancel_completion_and, self.behaviour.reset))

@@ -34,7 +34,7 @@ class LineDevice(Device):
         super().__init__(behaviour)
         self._line = line
         self._dialect = Dialect(behaviour)
-        self._dialect.bind("*IDN?", lambda: behaviour.profile.identity)
+        self._dialect.bind("*IDN?", lambda: self.marked(behaviour.profile.identity))
         self._dialect.bind_profile()
 
     def framing(self) -> _Lines:
@@ -54,6 +54,8 @@ class LineDevice(Device):
         parts = match.groupdict("") if match else {}
         address = parts.get("address", "")
         if not match or (line.address and not address):
+            if text == "*IDN?" and text in line.unaddressed:
+                return self.marked(line.unaddressed[text])
             return line.unaddressed.get(text, refusals.get("unknown"))
         if address != line.address:
             return refusals.get("missing_device" if address[:-1] == line.address[:-1] else "empty_slot")

@@ -12,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from labkit.errors import InputError, choices
 from labkit.formats import read_yaml
 from labkit.schema import Schema, merge, validate
+from labkit.sim.scpi.faults import Fault
 from labkit.units import parse_quantity
 
 OutOfRange = Literal["refuse", "clamp", "clamp-and-report"]
@@ -176,6 +177,7 @@ class Profile(Schema):
     error_queue_length: int = Field(default=100, ge=2)
     errors_in_status_byte: bool = True
     largest_message_bytes: int = Field(default=8 << 20, gt=0)
+    faults: tuple[Fault, ...] = Field(default=(), max_length=100)
     figures: dict[str, Any] = Field(default_factory=dict)
     """Noise and physics, checked by the behaviour's own schema."""
 

@@ -30,6 +30,7 @@ _TEXTS = {
     -231: "Data questionable",
     -241: "Hardware missing",
     -256: "File name not found",
+    -310: "System error",
     -350: "Queue overflow",
     -363: "Input buffer overrun",
     -410: "Query INTERRUPTED",

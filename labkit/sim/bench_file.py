@@ -1,0 +1,41 @@
+"""The bench file that leads labkit to a served bench."""
+
+import json
+import re
+from collections.abc import Mapping
+
+from labkit.sim.simulation import Simulation
+
+_HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace it."
+
+
+def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: str) -> str:
+    """Return what the simulation's user knows of it, with these addresses."""
+    setup = simulation.setup | {"visa": "@py", "control": control}
+    if isinstance(kit := setup.get("kit"), str) and (simulation.folder / kit).is_file():
+        setup["kit"] = str(simulation.folder / kit)
+    setup["instruments"] = {
+        name: entry | {"resource": resources[name]} if name in resources else entry
+        for name, entry in setup["instruments"].items()
+    }
+    lines = [_HEADING, *_pairs({key: value for key, value in setup.items() if not isinstance(value, dict)})]
+    for key, table in setup.items():
+        if table and isinstance(table, dict):
+            lines += ["", f"[{_key(key)}]", *_pairs(table)]
+    return "\n".join(lines) + "\n"
+
+
+def _pairs(table: Mapping[str, object]) -> list[str]:
+    return [f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None]
+
+
+def _key(key: object) -> str:
+    return str(key) if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else _value(str(key))
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(_pairs(value))}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", "\\u007f")
