@@ -1,0 +1,56 @@
+description: A WR-90 bench. A network analyser with launchers, a kit and spare devices; a source, a power meter and an analyser.
+
+instruments:
+  vna: keysight-pna
+  source: keysight-mxg
+  power-meter:
+    profile: keysight-n432a
+    figures: {mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2}}
+  analyzer: keysight-x-series
+
+parts:
+  # The test ports are the flanges launcher-1.2 and launcher-2.2.
+  launcher-1: &launcher {type: launcher, frequency: 10 GHz, tolerance: {frequency: 50 MHz, loss: 0.03 dB}}
+  launcher-2: *launcher
+  dut: {type: iris-filter, frequency: 10 GHz, bandwidth: 400 MHz, order: 3, ripple: 0.1 dB, tolerance: {frequency: 5 MHz}}
+
+  short: {type: standard, name: short}
+  offset-short: {type: standard, name: offset-short}
+  load: {type: standard, name: load}
+  thru: {type: standard, name: thru}
+  line: {type: standard, name: line}
+
+  # Spare devices.
+  vane: {type: rotary-vane, angle: 0 deg, tolerance: {loss: 0.05 dB}}
+  phase-shifter: {type: phase-shifter, phase: 0 deg, tolerance: {phase: 1 deg, loss: 0.05 dB}}
+  coupler: {type: hole-coupler, coupling: 20 dB, holes: 10, directivity: 40 dB, tolerance: {coupling: 0.3 dB}}
+  magic-tee: {type: magic-tee, tolerance: {imbalance: 0.05 dB, isolation: 2 dB}}
+  isolator: {type: isolator, loss: 0.5 dB, isolation: 30 dB, delay: 0.4 ns, swr: 1.08, tolerance: {isolation: 2 dB}}
+  circulator: {type: circulator, tolerance: {isolation: 2 dB, loss: 0.05 dB}}
+  guide: {type: waveguide, length: 200 mm, tolerance: {length: 0.05 mm}}
+  sliding-short: {type: sliding-short, position: 0 mm}
+  termination-1: &termination {type: sliding-load, position: 30 mm, swr: 1.05}
+  termination-2: *termination
+
+  # A device goes between source-launcher.2 and tap.1.
+  source-launcher: *launcher
+  tap: {type: hole-coupler, coupling: 20 dB, holes: 10, directivity: 40 dB, tolerance: {coupling: 0.3 dB}}
+  tap-load: *termination
+  analyzer-launcher: *launcher
+
+connections:
+  vna.1: launcher-1.1
+  launcher-1.2: dut.1
+  vna.2: launcher-2.1
+  launcher-2.2: dut.2
+  source.1: source-launcher.1
+  source-launcher.2: tap.1
+  tap.2: power-meter.1  # a waveguide mount
+  tap.3: analyzer-launcher.2
+  tap.4: tap-load.1
+  analyzer-launcher.1: analyzer.1
+
+bench:
+  kit: X11644A
+  device: {name: Iris-coupled band-pass filter, frequency: 10 GHz, switched_by: source}
+  mount: *mount
