@@ -86,6 +86,11 @@ class Standard(Schema):
     uncertainty: Spreads | None = None
     """The same for normal distributions, as expanded uncertainties with k = 2."""
 
+    @field_validator("kind", mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        return given.strip().lower() if isinstance(given, str) else given
+
     @model_validator(mode="after")
     def _is_plausible(self) -> Self:
         for key, kind in _BELONGS_TO.items():

@@ -48,7 +48,7 @@ def test_what_a_kit_does_not_define_is_refused():
 
 
 def test_a_users_kit_is_found_from_a_folder_and_has_its_own_impedance(tmp_path):
-    text = 'impedance = "75 ohm"\n[standards.Load]\ndelay = "20 ps"\n[standards.r50]\nkind = "load"\nresistance = 50\n'
+    text = 'impedance = "75 ohm"\n[standards.Load]\ndelay = "20 ps"\n[standards.r50]\nkind = "Load"\nresistance = 50\n'
     (tmp_path / "mine.toml").write_text(text, encoding="utf-16")
     kit = load_kit("mine.toml", tmp_path)
     assert (kit.name, kit.definition("load", [1e9]), kit.definition("R50", [1e9])) == ("mine", 0, pytest.approx(-0.2))

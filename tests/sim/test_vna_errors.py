@@ -146,11 +146,9 @@ def test_waveguide_standards_stay_passive_below_cutoff(tmp_path):
         assert np.linalg.norm(s, 2, axis=(1, 2)).max() <= 1 + 1e-12
 
 
-def test_the_device_is_driven_with_the_wave_that_leaves_the_cable(tmp_path, monkeypatch):
-    simulation, visa = bench(tmp_path, "cable_loss: 0 dB", noise=False)
-    visa.write("CALC:PAR:MOD S12;:SENS:SWE:TYPE POW;:SOUR:POW:STAR -30;STOP 10")
-    drives, scattering = [], simulation.world.scattering
-    monkeypatch.setattr(simulation.world, "scattering", lambda *a, drive: drives.append(drive) or scattering(*a))
-    sweep(visa)
-    assert {source for source, _ in drives} == {1}
-    assert np.abs(np.concatenate([wave for _, wave in drives])) ** 2 == pytest.approx([1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
+def test_a_power_sweep_finds_an_amplifiers_compression_point(tmp_path):
+    parts = "{dut: {type: power-amplifier, gain: 20 dB, p1db: 19 dBm}}"
+    _, visa = bench(tmp_path, NO_TEST_SET, parts, noise=False)
+    visa.write("CALC:PAR:MOD S21;:SENS:SWE:TYPE POW;POIN 2;:SOUR:POW:STAR -30;STOP 0")
+    small, large = np.abs(sweep(visa))
+    assert 20 * np.log10(small / large) == pytest.approx(1, abs=0.005)
