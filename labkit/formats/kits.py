@@ -16,7 +16,7 @@ def built_in_kits() -> list[str]:
     """Return the names of the kits that come with labkit.
 
     >>> built_in_kits()
-    ['85032F', '85033E', '85052D', 'ideal']
+    ['85032F', '85033E', '85052D', 'X11644A', 'ideal']
     """
     files = (resources.files("labkit.config") / "kits").iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
