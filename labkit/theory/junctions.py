@@ -118,7 +118,8 @@ def hybrid_ring(frequencies_hz: ArrayLike, centre_hz: float, loss_db: float = 0.
         raise InputError(f"the centre frequency must be positive, not {centre_hz:g} Hz")
     x = np.atleast_1d(np.asarray(frequencies_hz, dtype=np.float64)) / centre_hz
     quarter = 0.5j * np.pi * x - np.log(_kept(loss_db)) * np.sqrt(x)
-    parts, joints = {}, {}
+    parts: dict[str, Complexes] = {}
+    joints: dict[str, str] = {}
     for n, quarters in enumerate((1, 1, 1, 3)):
         parts[f"node{n}"] = y_junction(x, "H")
         parts[f"arc{n}"] = lines.section(quarters * quarter, np.sqrt(2), 1.0)

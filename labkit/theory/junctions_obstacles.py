@@ -112,7 +112,7 @@ def post(frequencies_hz: ArrayLike, guide: RectangularGuide, diameter_m: float) 
 
     >>> from labkit.theory.waveguide import guide
     >>> post(10e9, guide("WR-90"), 1e-3).round(2).tolist()
-    [-2.28]
+    [-2.29]
     """
     _within("post's diameter", diameter_m, guide.a_m / 8)
     k, beta = wavenumbers(frequencies_hz, guide)

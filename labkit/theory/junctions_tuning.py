@@ -3,7 +3,6 @@
 Parts in guide are normalised to its TE10 impedance, and hold where that mode alone propagates.
 """
 
-from collections.abc import Sequence
 from functools import reduce
 from math import comb
 
@@ -123,7 +122,8 @@ def sliding_short(
 def stub(reflection: ArrayLike, plane: Plane) -> Complexes:
     """Return a line with a branch of the same impedance, whose far end returns Γ to the junction.
 
-    Across the line (H), S11 = (Γ - 1)/(Γ + 3) and S21 = 1 + S11. In series (E), S11 = (1 + Γ)/(3 - Γ) and S21 = 1 - S11.
+    Across the line (H), S11 = (Γ - 1)/(Γ + 3) and S21 = 1 + S11.
+    In series (E), S11 = (1 + Γ)/(3 - Γ) and S21 = 1 - S11.
 
     >>> abs(stub(-1.0, "H")[0, :, 0]).tolist(), abs(stub(-1.0, "E")[0, :, 0]).tolist()
     ([1.0, 0.0], [0.0, 1.0])

@@ -70,7 +70,7 @@ def series(impedance: ArrayLike) -> Complexes:
     >>> series(2.0)[0].real.tolist()
     [[0.5, 0.5], [0.5, 0.5]]
     """
-    return shunt(impedance) * np.array([[-1, 1], [1, -1]])
+    return np.asarray(shunt(impedance) * np.array([[-1, 1], [1, -1]]))
 
 
 def matched(transmission: ArrayLike) -> Complexes:

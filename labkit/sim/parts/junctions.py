@@ -44,7 +44,7 @@ class InGuide(Kind):
 
 
 class Iris(InGuide, type="iris"):
-    """A thin wall with an opening: inductive (width or diameter), capacitive (height) or resonant (width and height)."""
+    """A thin wall, inductive (width or diameter), capacitive (height) or resonant (width and height)."""
 
     width: Metres | None = None
     height: Metres | None = None
