@@ -3,16 +3,21 @@ description: A pulsed X-band transmitter, sampled for a thermistor mount, a dete
 instruments:
   power-meter:
     profile: keysight-n432a
-    figures: {mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2}}
-  scope: keysight-infiniivision
+    figures:
+      mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2, meter_tolerance: 0.1 %, zero_tolerance: 0.5 uW}
+      bridge: {drift: 20 nW}
+  scope:
+    profile: keysight-infiniivision
+    figures: {timebase_tolerance: &scope-clock 5 ppm}
   analyzer: keysight-x-series
   counter:
     profile: keysight-53230a
     figures: {timebase: &timebase {tolerance: 1 ppm}}
 
 parts:
-  transmitter: {type: transmitter, frequency: 9.375 GHz, power: 25 kW, width: 1 us, prf: 1 kHz, rise: 10 ns, fall: 10 ns}
-  coupler: {type: coupler, coupling: 30 dB, directivity: 40 dB, loss: 0.05 dB, tolerance: {coupling: 0.08 dB}}
+  transmitter: {type: transmitter, frequency: 9.375 GHz, power: 25 kW, width: 1 us, prf: 1 kHz, rise: 10 ns, fall: 10 ns, swr: 1.15}
+  # With less loss, this SWR would not be passive at every phase, and the coupling would be cut to make it so.
+  coupler: {type: coupler, coupling: 30 dB, directivity: 40 dB, loss: 0.25 dB, swr: 1.05, tolerance: {coupling: 0.08 dB}}
   dummy-load: {type: load, swr: 1.05}
   tap: {type: coupler, coupling: 20 dB, loss: 0.4 dB, swr: 1.04, tolerance: {coupling: 0.3 dB, loss: 0.03 dB}}
   mount-pad: {type: attenuator, loss: 10 dB, swr: 1.08, tolerance: {loss: 0.05 dB}}
@@ -38,10 +43,11 @@ connections:
   counter-pad.2: counter.3  # -1.5 dBm
 
 bench:
-  device: {name: X-band radar transmitter, frequency: 9.375 GHz, pulsed: true, switched_by: operator}
+  device: {name: X-band radar transmitter, frequency: 9.375 GHz, pulsed: true, switched_by: operator, swr: 1.15}
   paths:
     power-meter:
-      - &coupler {name: coupler, loss: 30 dB, tolerance: 0.08 dB}
+      # Its own SWR and the dummy load's behind it, with their reflections added in quadrature.
+      - &coupler {name: coupler, loss: 30 dB, tolerance: 0.08 dB, swr: 1.07}
       - {name: tap, loss: 0.4 dB, tolerance: 0.03 dB, swr: 1.04}
       - {name: mount-pad, loss: 10 dB, tolerance: 0.05 dB, swr: 1.08}
     scope:
@@ -52,5 +58,5 @@ bench:
     analyzer: [*coupler, *tap, *splitter, {name: analyzer-pad, loss: 30 dB, tolerance: 0.2 dB, swr: 1.1}]
     counter: [*coupler, *tap, *splitter, {name: counter-pad, loss: 20 dB, tolerance: 0.2 dB, swr: 1.1}]
   mount: *mount
-  detector: {channel: 1, polarity: negative}
+  detector: {channel: 1, polarity: negative, timebase_tolerance: *scope-clock}
   timebase: *timebase

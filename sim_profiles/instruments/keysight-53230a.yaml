@@ -1,5 +1,5 @@
 # Keysight 53230A with options 115 (15 GHz channel 3) and 150 (pulsed microwave). The commands of option 150 and the
-# sensitivities are unconfirmed.
+# sensitivities and the timebase's noise are unconfirmed.
 behaviour: counter
 identity: Agilent Technologies,53230A,MY00053230,02.05-1519.666-1.19-4.15-127-155-35
 options: '"115,150"'
@@ -88,7 +88,7 @@ figures:
     - {band: [1 mHz, 350 MHz], sensitivity: -21 dBm}
     - {band: [1 mHz, 350 MHz], sensitivity: -21 dBm}
     - {band: [300 MHz, 15 GHz], sensitivity: -27 dBm, swr: 1.4, prescaled: true}
-  timebase: {tolerance: 1 ppm}
+  timebase: {tolerance: 1 ppm, white_fm: 1.0e-11, flicker_fm: 1.0e-11}
   single_shot: 20 ps
   enhanced: 1 ps
   enhanced_from: 10 ms

@@ -71,6 +71,8 @@ actions:
 
 figures:
   bandwidth: 200 MHz
+  limited_bandwidth: 20 MHz
+  timebase_tolerance: 2 ppm
   sample_rate: 5 GHz
   record_lengths: [100, 250, 500, 1000, 2000, 5000, 10000, 20000, 50000, 62500, 100000, 200000, 500000, 1000000, 2000000]
   measurement_record: 62500

@@ -89,13 +89,11 @@ figures:
     swr: 1.2
     resistance: 200 ohm
     band: [10 MHz, 18 GHz]
-    bias: 29.5 mW
-    time_constant: 35 ms
-  accuracy: 0.1 %
+    meter_tolerance: 0.1 %
+    zero_tolerance: 0.5 uW
+  bridge: {type: dual, imbalance: 2 uW, drift: 0.5 uW}
   overload: 10.5 mW
   noise: 40 nW
-  imbalance: 2 uW
   stale_zero: 3 uW
-  drift: 0.5 uW
   zero_time: 10 s
   zero_limit: 50 uW

@@ -1,7 +1,8 @@
-"""A reciprocal frequency counter, with a microwave channel that can measure inside pulses."""
+"""A gated or reciprocal frequency counter, with a microwave channel that can measure inside pulses."""
 
 import math
 from collections import deque
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,7 @@ from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import Indefinite, Quoted, ScpiError
 from labkit.sim.scpi.replies import payload
 from labkit.sim.signal import Pulse, Signal
+from labkit.sim.wander import Stability, Wander, WanderingSignal
 from labkit.units import Dbm, Hertz, Ratio, Seconds
 
 _MEASURING_BIT, _REFERENCE_BIT, _OVERFLOW_BIT = 4, 10, 14
@@ -26,15 +28,19 @@ class Channel(Schema):
     swr: Ratio = Field(default=1.0, ge=1)
     prescaled: bool = False
     """A prescaled channel measures pulses, and has no plain reciprocal mode."""
+    divider: int = Field(default=1, ge=1)
+    """How many cycles make one count, in gated counting."""
 
 
-class Timebase(Schema):
+class Timebase(Stability):
     tolerance: Ratio = Field(ge=0, le=0.01)
 
 
 class CounterFigures(Schema):
     channels: list[Channel] = Field(min_length=1)
     timebase: Timebase
+    counting: Literal["reciprocal", "gated"] = "reciprocal"
+    """A reciprocal counter times whole cycles. A gated one counts the cycles in a fixed time."""
     single_shot: Seconds = Field(gt=0)
     """A reading's relative scatter is this over the gate time."""
     enhanced: Seconds = Field(gt=0)
@@ -53,6 +59,8 @@ class Counter(Receiver[CounterFigures]):
             self.add_input(number, channel.swr)
         self.timebase_error = self.error_within("timebase", self.figures.timebase.tolerance)
         """The fraction by which the reference runs fast."""
+        self._wander = Wander(self.world, f"instrument {self.name}")
+        self._carried: float | None = None
 
     def reset(self) -> None:
         super().reset()
@@ -87,8 +95,19 @@ class Counter(Receiver[CounterFigures]):
             timeout = 2 * self["gate_s"]
         if math.isnan(value) or duration > timeout:
             return math.nan, 0.0, timeout
-        gap_free = self["mode"] == "CONT" and self["function"] in _CONTINUOUS_WAVE
-        return value, scatter, duration + (0.0 if gap_free else self.figures.dead_time)
+        return value, scatter, duration + self._dead_s
+
+    @property
+    def _gap_free(self) -> bool:
+        return bool(self["mode"] == "CONT" and self["function"] in _CONTINUOUS_WAVE)
+
+    @property
+    def _gated(self) -> bool:
+        return self.figures.counting == "gated" and self["function"] in _CONTINUOUS_WAVE
+
+    @property
+    def _dead_s(self) -> float:
+        return 0.0 if self._gap_free else self.figures.dead_time
 
     def _count(self, signal: Signal | None) -> tuple[float, float, float]:
         figures, function, gate = self.figures, self["function"], self["gate_s"]
@@ -100,7 +119,7 @@ class Counter(Receiver[CounterFigures]):
             scatter = (figures.enhanced if enhanced else figures.single_shot) / gate
             if pulse and pulse.width_s < pulse.period_s:  # it counts the cycles that there are, and the gaps as time
                 rate, scatter = rate * pulse.width_s / pulse.period_s, min(0.3 * pulse.period_s / gate, 0.1)
-            return rate if function == "FREQ" else 1 / rate, scatter, max(gate, 1 / rate)
+            return rate if function == "FREQ" else 1 / rate, scatter, gate if self._gated else max(gate, 1 / rate)
         if pulse is None or not figures.shortest_pulse <= pulse.width_s < pulse.period_s:
             return math.nan, 0.0, 0.0
         if function == "FREQ:BURS":
@@ -133,10 +152,48 @@ class Counter(Receiver[CounterFigures]):
         if len(self._memory) + count > self.figures.memory:
             self.status.set_condition("questionable", _OVERFLOW_BIT, True)
         count = min(count, self.figures.memory)
-        value *= (1 + self.timebase_error) ** (1 if self["function"] in _IN_SECONDS else -1)
-        errors = scatter * self.rng.normal(size=count) if self.world.noise else np.zeros(count)
-        self._memory.extend((value * (1 + errors)).tolist())
+        if count:
+            self._memory.extend(self._readings(value, scatter, duration, count).tolist())
         self.status.set_condition("operation", _MEASURING_BIT, self._running)
+
+    def _readings(self, value: float, scatter: float, step_s: float, count: int) -> NDArray[np.float64]:
+        """Return the readings that have just ended."""
+        if math.isnan(value):
+            self._carried = None
+            return np.full(count, math.nan)
+        gate_s = step_s - self._dead_s
+        gates = (self._began - count * step_s, gate_s, step_s, count)
+        ratio = 1 / (1 + self.timebase_error + self._wander.means(self.figures.timebase, *gates))
+        if isinstance(signal := self._signal(), WanderingSignal) and signal.wander:
+            history, stability = signal.wander
+            ratio *= 1 + history.means(stability, *gates)
+        in_seconds = self["function"] in _IN_SECONDS
+        if self._gated:
+            hertz = self._whole_counts(ratio * (1 / value if in_seconds else value), gate_s)
+            return np.divide(1, hertz, out=np.full(count, math.nan), where=hertz > 0) if in_seconds else hertz
+        return (value / ratio if in_seconds else value * ratio) * (1 + scatter * self._timing_errors(count))
+
+    def _timing_errors(self, count: int) -> NDArray[np.float64]:
+        """Return errors of unit variance. Gap-free readings share their time stamps, so that theirs cancel in a sum."""
+        if not self.world.noise:
+            return np.zeros(count)
+        if not self._gap_free:
+            return self.rng.normal(size=count)
+        stamps = self.rng.normal(size=count + 1)
+        stamps[0] = stamps[0] if self._carried is None else self._carried
+        self._carried = float(stamps[-1])
+        return np.diff(stamps) / math.sqrt(2)
+
+    def _whole_counts(self, hertz: NDArray[np.float64], gate_s: float) -> NDArray[np.float64]:
+        """Return frequencies as whole counts in the gate. Without gaps, what one gate leaves over starts the next."""
+        step_hz = self.figures.channels[self["channel"] - 1].divider / gate_s
+        whole, part = np.divmod(hertz / step_hz, 1.0)
+        phases = self.rng.uniform(size=len(hertz)) if self.world.noise else np.full(len(hertz), 0.5)
+        if not self._gap_free:
+            return (whole + np.floor(part + phases)) * step_hz
+        total = (phases[0] if self._carried is None else self._carried) + np.cumsum(part)
+        self._carried = float(total[-1] % 1)
+        return (whole + np.diff(np.floor(total), prepend=0.0)) * step_hz
 
     @property
     def _running(self) -> bool:
@@ -168,6 +225,7 @@ class Counter(Receiver[CounterFigures]):
         if self._running:
             raise ScpiError(-213)
         self._memory.clear()
+        self._carried = None
         self.status.set_condition("questionable", _OVERFLOW_BIT, False)
         self.status.set_condition("operation", _MEASURING_BIT, True)
         self._began, self._triggers_left = self.now, 1 if self["mode"] == "CONT" else self["triggers"]

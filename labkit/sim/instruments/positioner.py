@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_right
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from labkit.schema import Schema
 from labkit.sim.instruments.base import Instrument
@@ -13,6 +13,7 @@ from labkit.units import Degrees, Seconds, Unit
 
 _ENDLESS_DEG = 3.6e6
 _ENDLESS_SCANS = 1000
+_NOT_MOVING, _HARD_LIMIT = 1 << 2, 1 << 5
 
 
 class PositionerFigures(Schema):
@@ -22,7 +23,28 @@ class PositionerFigures(Schema):
     stopping_error: Degrees = Field(0.01, ge=0)
     """The standard deviation of where a move ends."""
     start_angle: Degrees = 0.0
+    backlash: Degrees = Field(0.0, ge=0)
+    """The whole play between the drive, whose angle the controller reads, and the table."""
+    hard_limits: tuple[Degrees, Degrees] | None = None
+    """Where switches stop the drive dead, whatever the controller's scale and limits."""
+    stall_at: Degrees | None = None
+    """Where an obstacle stops the drive."""
+    stall_timeout: Seconds = Field(2.0, ge=0)
+    """How long the controller pushes against it before it gives up."""
     position_reply: str = "{:.1f}"
+
+    @model_validator(mode="after")
+    def _starts_within_limits(self) -> Self:
+        if self.hard_limits and not self.hard_limits[0] <= self.start_angle <= self.hard_limits[1]:
+            raise ValueError("hard_limits must give the lower angle first, and have start_angle between them")
+        return self
+
+
+class _Barrier(NamedTuple):
+    angle_deg: float
+    direction: int
+    """The way that it cannot be passed."""
+    fault: int
 
 
 class _Leg(NamedTuple):
@@ -50,11 +72,34 @@ class Positioner(Instrument[PositionerFigures]):
         self._label_deg = 0.0
         self._braking = 1.0
         self._scan_end = -math.inf
+        self._tables_deg = [self.figures.start_angle]
+        self._obstacles: list[_Barrier] = []
+        self._fault: tuple[float, float, int] | None = None
+        """When the drive is stopped, when the controller gives up, and the fault that it then shows."""
+        if self.figures.stall_at is not None:
+            self._obstruct(self.figures.stall_at)
         self.world.axes[self.name] = self.angle_deg
 
     def angle_deg(self, time: float) -> float:
         """Return the true angle, at any time past or planned."""
-        return self._state(time).angle_deg
+        return self._dragged(self._tables_deg[self._index(time)], self._state(time).angle_deg)
+
+    def stall(self, at_deg: float | None = None) -> None:
+        """Put an obstacle at an angle of the drive, or jam the drive where it now is."""
+        self.world.settle()
+        state, index = self._state(self.now), self._index(self.now) + 1
+        self._obstruct(state.angle_deg if at_deg is None else at_deg)
+        self._legs.insert(index, state)
+        self._finish_plan(index)
+
+    def release(self) -> None:
+        """Take the obstacle away. A move that was ordered while it stood in the way still ends there."""
+        self._obstacles = []
+
+    def catch_up(self) -> None:
+        if self._fault and self._fault[1] <= self.now:
+            self["faults"] |= self._fault[2]
+            self._fault = None
 
     @property
     def moving(self) -> bool:
@@ -63,7 +108,8 @@ class Positioner(Instrument[PositionerFigures]):
 
     def do_stopped(self) -> bool:
         state = self._state(self.now)
-        return state.speed == state.acceleration == 0
+        pushing = self._fault is not None and self._fault[0] <= self.now
+        return state.speed == state.acceleration == 0 and not pushing
 
     def do_direction(self, words: list[str]) -> str:
         """Answer with the word for anticlockwise, stopped or clockwise."""
@@ -77,7 +123,7 @@ class Positioner(Instrument[PositionerFigures]):
 
     def do_relabel(self, angle_deg: float) -> None:
         self._check(angle_deg)
-        self._label_deg = angle_deg - self.angle_deg(self.now)
+        self._label_deg = angle_deg - self._state(self.now).angle_deg
 
     def do_seek(self, target_deg: float, direction: int = 0) -> None:
         """Go to an angle. With a direction, one on the other side is ignored, unless the table can go round."""
@@ -130,14 +176,46 @@ class Positioner(Instrument[PositionerFigures]):
         self["upper_deg"] = limit_deg
 
     def _position_deg(self) -> float:
-        return self.angle_deg(self.now) + self._label_deg
+        return self._state(self.now).angle_deg + self._label_deg
 
     def _check(self, angle_deg: float) -> None:
         if not self["continuous"] and not self["lower_deg"] <= angle_deg <= self["upper_deg"]:
             raise RangeError(above=angle_deg > self["upper_deg"])
 
+    def _index(self, time: float) -> int:
+        return max(bisect_right(self._legs, time, key=lambda leg: leg.time) - 1, 0)
+
     def _state(self, time: float) -> _Leg:
-        return self._legs[max(bisect_right(self._legs, time, key=lambda leg: leg.time) - 1, 0)].at(time)
+        """Return the drive's motion."""
+        return self._legs[self._index(time)].at(time)
+
+    def _dragged(self, table_deg: float, drive_deg: float) -> float:
+        play = self.figures.backlash / 2
+        return min(max(table_deg, drive_deg - play), drive_deg + play)
+
+    def _obstruct(self, angle_deg: float) -> None:
+        ahead = angle_deg - self._state(self.now).angle_deg
+        self._obstacles = [_Barrier(angle_deg, way, _NOT_MOVING) for way in (-1, 1) if way * ahead >= 0]
+
+    def _finish_plan(self, first: int) -> None:
+        """End the legs from `first` on at any barrier, and find the table's angle at the start of each."""
+        legs, barriers = self._legs, list(self._obstacles)
+        if limits := self.figures.hard_limits:
+            barriers += [_Barrier(limits[0], -1, _HARD_LIMIT), _Barrier(limits[1], 1, _HARD_LIMIT)]
+        for index in range(first, len(legs) - 1):  # no leg turns back
+            leg, end_deg = legs[index], legs[index + 1].angle_deg
+            if met := [b for b in barriers if b.direction * (end_deg - b.angle_deg) > 1e-9]:
+                barrier = min(met, key=lambda b: abs(b.angle_deg - leg.angle_deg))
+                way = barrier.angle_deg - leg.angle_deg
+                speeds = abs(leg.speed) + math.sqrt(max(leg.speed**2 + 2 * leg.acceleration * way, 0.0))
+                hit = leg.time + (2 * abs(way) / speeds if speeds else 0.0)
+                over = hit + (self.figures.stall_timeout if barrier.fault == _NOT_MOVING else 0.0)
+                legs[index + 1 :] = [_Leg(hit, barrier.angle_deg), _Leg(over, barrier.angle_deg)]
+                self._fault, self._scan_end = (hit, over, barrier.fault), min(self._scan_end, over)
+                break
+        del self._tables_deg[first:]
+        for leg in legs[first:]:
+            self._tables_deg.append(self._dragged(self._tables_deg[-1], leg.angle_deg))
 
     def _travel(self, targets_deg: list[float]) -> None:
         """Drop what was planned, brake, and then visit each target in turn."""
@@ -146,7 +224,7 @@ class Positioner(Instrument[PositionerFigures]):
         self.world.settle()
         state = self._state(self.now)
         del self._legs[bisect_right(self._legs, self.now, key=lambda leg: leg.time) :]
-        self._scan_end = -math.inf
+        self._scan_end, self._fault, first = -math.inf, None, len(self._legs)
         self._legs.append(state)
         self._accelerate(-math.copysign(self._braking, state.speed), abs(state.speed) / self._braking)
         self._legs[-1] = _Leg(self._legs[-1].time, self._legs[-1].angle_deg)
@@ -155,6 +233,7 @@ class Positioner(Instrument[PositionerFigures]):
         for target_deg in targets_deg:
             error_deg = self.rng.normal(0.0, self.figures.stopping_error) if self.world.noise else 0.0
             self._move(target_deg - self._label_deg + error_deg)
+        self._finish_plan(first)
 
     def _move(self, end_deg: float) -> None:
         """Append a trapezoid of speed, or a triangle if the way is short."""

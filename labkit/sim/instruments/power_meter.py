@@ -1,4 +1,4 @@
-"""A thermistor mount in a pair of self-balancing bridges, and the meter that reads them."""
+"""A meter that reads the bridges of a bolometer."""
 
 import math
 import struct
@@ -9,38 +9,24 @@ import numpy as np
 from pydantic import Field
 
 from labkit.schema import Schema
+from labkit.sim.bolometer import Bolometer, BridgeFigures, MountFigures, Voltages
+from labkit.sim.parts.kind import Site
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import Quoted, ScpiError, Token
-from labkit.theory.bolometers import bridge_voltage
-from labkit.units import Hertz, Ohms, Ratio, Seconds, Watts
+from labkit.units import Seconds, Watts
 
 _POWER_BIT, _CALIBRATION_BIT, _MEASURING_BIT = 3, 8, 4
 _KEEP_THE_RESULT = ("unit", "data_format", "byte_order", "table", "continuous", "trigger_source", "settled")
 
 
-class Mount(Schema):
-    calibration_factor: Ratio = Field(gt=0, le=1.5)
-    """As its label states it. The truth is drawn from the uncertainty."""
-    uncertainty: Ratio = Field(ge=0, le=0.2)
-    swr: Ratio = Field(ge=1)
-    resistance: Ohms = Field(gt=0)
-    band: tuple[Hertz, Hertz]
-    bias: Watts = Field(gt=0)
-    time_constant: Seconds = Field(gt=0)
-
-
 class PowerMeterFigures(Schema):
-    mount: Mount
-    accuracy: Ratio = Field(ge=0)
+    mount: MountFigures
+    bridge: BridgeFigures = BridgeFigures()
     overload: Watts
     noise: Watts = Field(ge=0)
     """The standard deviation at 16 averages."""
-    imbalance: Watts = Field(ge=0)
-    """How far the two thermistors' biases may differ."""
     stale_zero: Watts = Field(ge=0)
     """How wrong the zero may be at power-on."""
-    drift: Watts = Field(ge=0)
-    """The most that the zero moves in an hour."""
     zero_time: Seconds = Field(ge=0)
     zero_limit: Watts
     """With more RF than this, zeroing fails. Less is taken for zero."""
@@ -51,6 +37,13 @@ class _Reading:
     start: float
     end: float
     energy_j: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Result:
+    volts: Voltages
+    overloaded: bool
+    burnt: bool
 
 
 @dataclass
@@ -64,24 +57,19 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     figures_schema = PowerMeterFigures
 
     def setup(self) -> None:
-        figures, mount = self.figures, self.figures.mount
-        self.add_input(1, mount.swr)
-        self.calibration_factor = mount.calibration_factor + self.error_of("factor", mount.uncertainty)
-        """The true one."""
-        self._voltmeter_gain = math.sqrt(1 + self.error_within("gain", figures.accuracy))
-        self._imbalance_w = self.error_within("imbalance", figures.imbalance)
-        self._drift_w_s = self.error_within("drift", figures.drift) / 3600
-        self._origin = self._time = self.now
-        self._substituted_w: float | None = None
+        figures = self.figures
+        self.bolometer = Bolometer(figures.mount, figures.bridge, Site(self.world, f"{self.name} mount"), self.port(1))
+        self.bolometer.bridge_ohm = self["bridge_ohm"]
+        self.world.add_port(self.port(1), self.bolometer.reflection)
         self._zero_end: float | None = None
-        self._zero_v = self._bridges(self.error_within("zero", figures.stale_zero))
+        self._stored_zero: Voltages | None = None
         self._tables = {f"CUSTOM_{letter}": _Table() for letter in "ABCDEFGHIJ"}
         self._switched_on = False
 
     def reset(self) -> None:
         super().reset()
         self.do_abort()
-        self._result_w: float | None = None
+        self._result: _Result | None = None
         if not self._switched_on:
             self._switched_on = self["continuous"] = True
 
@@ -91,62 +79,55 @@ class PowerMeter(Receiver[PowerMeterFigures]):
 
     # The mount and the bridges
 
+    @property
+    def calibration_factor(self) -> float:
+        """The true one, at the frequency that the meter is set to."""
+        return float(self.bolometer.sensor.true_factor(self["frequency_hz"]))
+
+    @property
+    def _time(self) -> float:
+        return self.bolometer.condition.time
+
+    def _zero_v(self) -> Voltages:
+        """Until it is zeroed, the meter has a stale zero from the room as it first saw it."""
+        if self._stored_zero is None:
+            self._stored_zero = self.bolometer.voltages(0.0, self.error_within("zero", self.figures.stale_zero))
+        return self._stored_zero
+
+    def set_bridge_ohm(self, ohm: int) -> None:
+        self.world.settle()
+        self._zero_v()
+        self["bridge_ohm"] = self.bolometer.bridge_ohm = ohm
+
     def catch_up(self) -> None:
         self._run_to(self.now)
 
     def _run_to(self, time: float) -> None:
         if time <= self._time:
             return
-        target = self._arriving_w()
+        self._zero_v()
+        bolometer = self.bolometer
         if self._zero_end is not None and self._zero_end <= time:
-            self._relax(target, self._zero_end)
+            bolometer.run_to(self._zero_end)
             self._finish_zero()
         if (reading := self._reading) and reading.start < time:
-            self._relax(target, reading.start)
-            reading.energy_j += self._relax(target, min(reading.end, time))
+            bolometer.run_to(reading.start)
+            reading.energy_j += bolometer.run_to(min(reading.end, time))
             if reading.end <= time:
                 self.do_abort()
-                self._result_w = self._noisy(reading.energy_j / (reading.end - reading.start))
-        self._relax(target, time)
+                self._result = self._sample(reading.energy_j / (reading.end - reading.start), reading)
+        bolometer.run_to(time)
 
-    def _relax(self, target_w: float, time: float) -> float:
-        """Let the thermistor follow the RF until `time`, and return the energy substituted on the way."""
-        span, lag = max(time - self._time, 0.0), self.figures.mount.time_constant
-        known = self._substituted_w is not None and math.isfinite(self._substituted_w)
-        gap = (self._substituted_w or 0.0) - target_w if known else 0.0
-        self._substituted_w = target_w + gap * math.exp(-span / lag)
-        self._time += span
-        return target_w * span - gap * lag * math.expm1(-span / lag)
+    def _sample(self, sensed_w: float, reading: _Reading | None = None) -> _Result:
+        time = (reading.start + reading.end) / 2 if reading else None
+        volts = self.bolometer.voltages(sensed_w, self._noise_w(self._averages()), time)
+        return _Result(volts, sensed_w > self.figures.overload, bool(self.bolometer.condition.damage))
 
-    def _arriving_w(self) -> float:
-        """Return the bias power that the RF will displace, once the mount has settled."""
-        mount, (low, high) = self.figures.mount, self.figures.mount.band
-        step = (self["bridge_ohm"] - mount.resistance) / (self["bridge_ohm"] + mount.resistance)
-        power = sum(
-            signal.mean_power_w * min(signal.frequency_hz / low, high / signal.frequency_hz, 1.0) ** 2
-            for signal in self.world.incident(self.port(1))
-        )
-        return float(power * self.calibration_factor * (1 - step**2))
-
-    def _present_w(self) -> float:
-        return self._noisy(self._arriving_w() if self._substituted_w is None else self._substituted_w)
-
-    def _noisy(self, power_w: float, averages: int | None = None) -> float:
-        if not self.world.noise:
-            return power_w
-        return power_w + self.figures.noise * math.sqrt(16 / (averages or self._averages())) * self.rng.normal()
-
-    def _bridges(self, substituted_w: float) -> tuple[float, float]:
-        """Return the voltages of the compensating bridge and the RF bridge, as the meter reads them."""
-        bias, resistance = self.figures.mount.bias, self["bridge_ohm"]
-        offset = self._imbalance_w + self._drift_w_s * (self._time - self._origin)
-        return (
-            self._voltmeter_gain * bridge_voltage(bias, 0.0, resistance),
-            self._voltmeter_gain * bridge_voltage(bias, substituted_w + offset, resistance),
-        )
+    def _noise_w(self, averages: int) -> float:
+        return self.figures.noise * math.sqrt(16 / averages) * self.rng.normal() if self.world.noise else 0.0
 
     def do_voltage(self, *, bridge: str, zero: bool) -> float:
-        compensating, rf = self._zero_v if zero else self._bridges(self._present_w())
+        compensating, rf = self._zero_v() if zero else self._sample(self.bolometer.sensed_w()).volts
         return {"compensating": compensating, "rf": rf, "difference": compensating - rf}[bridge]
 
     # Zeroing
@@ -156,7 +137,7 @@ class PowerMeter(Receiver[PowerMeterFigures]):
             raise ScpiError(-224)
         if when == "ONCE":
             self.do_abort()
-            self._result_w, self._zero_end = None, self.now + self.figures.zero_time
+            self._result, self._zero_end = None, self.now + self.figures.zero_time
             self.status.set_condition("calibrating", 1, True)
 
     def do_zero_and_report(self) -> int:
@@ -165,15 +146,16 @@ class PowerMeter(Receiver[PowerMeterFigures]):
         return self.status.registers["questionable"].condition >> _CALIBRATION_BIT & 1
 
     def _finish_zero(self) -> None:
-        power = self._substituted_w or 0.0
-        failed = not power <= self.figures.zero_limit
+        failed = bool(self.bolometer.condition.damage) or not self.bolometer.sensed_w() <= self.figures.zero_limit
         self._zero_end = None
         self.status.set_condition("calibrating", 1, False)
         self.status.set_condition("questionable", _CALIBRATION_BIT, failed)
+        if self.bolometer.condition.damage:
+            self._question("Input Overload")
         if failed:
             self.status.report(-231, "ZERO ERROR")
         else:
-            self._zero_v = self._bridges(self._noisy(power, 64))
+            self._stored_zero = self.bolometer.zero(self._noise_w(64))
 
     # Triggering
 
@@ -184,7 +166,7 @@ class PowerMeter(Receiver[PowerMeterFigures]):
 
     def changed(self, name: str, *suffixes: int) -> None:
         if name not in _KEEP_THE_RESULT:
-            self._result_w = None
+            self._result = None
             if self._reading:
                 self._start()
 
@@ -196,7 +178,7 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     def do_initiate(self) -> None:
         if self["continuous"] or self._reading or self._armed:
             raise ScpiError(-213)
-        self._result_w, self._armed = None, True
+        self._result, self._armed = None, True
         if self["trigger_source"] == "IMM":
             self._start()
 
@@ -224,7 +206,8 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     def get_count(self) -> int:
         if not self["count_auto"]:
             return int(self["count"])
-        decades_down = int(np.searchsorted([-1e-3, -1e-4, -1e-5], -np.nan_to_num(self._substituted_w or 0.0)))
+        sensed_w = np.nan_to_num(self.bolometer.condition.sensed_w or 0.0)
+        decades_down = int(np.searchsorted([-1e-3, -1e-4, -1e-5], -sensed_w))
         return int(np.clip(4 ** (decades_down + self["resolution"] - 2), 1, 256))
 
     # Readings
@@ -233,7 +216,7 @@ class PowerMeter(Receiver[PowerMeterFigures]):
         if channels not in (None, (1,)):
             raise ScpiError(-224)
         self.do_abort()
-        self._result_w = None
+        self._result = None
         self["expected"] = self["expected"] if expected is None else expected
         self["resolution"] = resolution or self["resolution"]
         self["continuous"], self["trigger_source"] = False, "IMM"
@@ -259,11 +242,11 @@ class PowerMeter(Receiver[PowerMeterFigures]):
             self._wait_until(self._reading.end)
         elif self["continuous"] and self["trigger_source"] == "IMM":
             self._wait_until(max(self.now + 1 / self["speed"], self._zero_end or -math.inf))
-            self._result_w = self._present_w()
-        self.status.set_condition("questionable", _POWER_BIT, self._result_w is None)
-        if self._result_w is None:
+            self._result = self._sample(self.bolometer.sensed_w())
+        self.status.set_condition("questionable", _POWER_BIT, self._result is None)
+        if self._result is None:
             raise ScpiError(-230)
-        value = self._displayed(self._result_w)
+        value = self._displayed(self._result)
         if self["data_format"] == "ascii":
             return value
         order = "<" if self["byte_order"] == "little" else ">"
@@ -274,15 +257,15 @@ class PowerMeter(Receiver[PowerMeterFigures]):
         if any(value not in (None, kept) for value, kept in zip(given, configured, strict=True)):
             raise ScpiError(-221)
 
-    def _displayed(self, substituted_w: float) -> float:
-        compensating, rf = self._bridges(substituted_w)
-        v0, v1 = self._zero_v[0] - self._zero_v[1], compensating - rf
+    def _displayed(self, result: _Result) -> float:
+        if result.overloaded or result.burnt:
+            self._question("Input Overload")
+        if result.burnt:
+            return math.nan
         resistance = self["user_ohm"] if self["resistance_source"] == "USER" else self["bridge_ohm"]
-        power = (2 * compensating * (v1 - v0) + v0**2 - v1**2) / (4 * resistance * self.get_factor() / 100)
+        power = self.bolometer.indicated_w(self._zero_v(), result.volts, resistance) / (self.get_factor() / 100)
         power *= 10 ** (self["offset_db"] / 10) if self["offset_on"] else 1
         power /= self["duty"] / 100 if self["duty_on"] else 1
-        if substituted_w > self.figures.overload:
-            self._question("Input Overload")
         if self["unit"] == "W":
             return float(power)
         if power <= 0:

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from labkit.schema import Schema
+from labkit.sim.instruments.scope_filter import band_limited
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import ScpiError
 from labkit.sim.signal import Video
@@ -24,6 +25,8 @@ _SILENCE = Video(np.array([0.0, 1.0]), np.zeros(2))
 
 class ScopeFigures(Schema):
     bandwidth: Hertz = Field(gt=0)
+    limited_bandwidth: Hertz = Field(default=20e6, gt=0)
+    timebase_tolerance: Ratio = Field(default=0.0, ge=0, le=0.01)
     sample_rate: Hertz = Field(gt=0)
     record_lengths: list[int] = Field(min_length=1)
     measurement_record: int = Field(gt=0)
@@ -57,6 +60,8 @@ class Scope(Receiver[ScopeFigures]):
     def setup(self) -> None:
         self._channels = range(1, self.profile.suffixes["channel"][1] + 1)
         self._gains = {n: 1 + self.error_within(f"gain {n}", self.figures.gain_accuracy) for n in self._channels}
+        self.timebase_error = self.error_within("timebase", self.figures.timebase_tolerance)
+        """The fraction by which the sample clock runs fast."""
         for number in self._channels:
             self.world.add_port(self.port(number), partial(self._reflection, number))
 
@@ -125,9 +130,14 @@ class Scope(Receiver[ScopeFigures]):
     def _reflection(self, channel: int, _: Reals | None = None) -> float:
         return float((self["ohm", channel] - 50) / (self["ohm", channel] + 50))
 
+    def _bandwidth_hz(self, channel: int) -> float:
+        figures = self.figures
+        return min(figures.limited_bandwidth, figures.bandwidth) if self["limited", channel] else figures.bandwidth
+
     def _input(self, channel: int) -> Video:
         """Return what a channel displays. The probe factor only scales it: no probe is there."""
-        video = self.world.video(self.port(channel), self["ohm", channel]) or self._carrier(channel)
+        video = self.world.video(self.port(channel), self["ohm", channel])
+        video = band_limited(video, self._bandwidth_hz(channel)) if video else self._carrier(channel)
         volts = video.volts * self._gains[channel] * self["probe", channel] * (-1 if self["inverted", channel] else 1)
         if self["coupling", channel] == "AC":
             volts = volts - np.trapezoid(volts, video.time_s) / video.period_s
@@ -139,8 +149,7 @@ class Scope(Receiver[ScopeFigures]):
         if not signals:
             return _SILENCE
         signal = max(signals, key=lambda signal: signal.power_w)
-        bandwidth = 20e6 if self["limited", channel] else self.figures.bandwidth
-        passed = 2 ** (-0.5 * min(signal.frequency_hz / bandwidth, 30) ** 2)
+        passed = 2 ** (-0.5 * min(signal.frequency_hz / self._bandwidth_hz(channel), 30) ** 2)
         phasor = math.sqrt(2 * 50) * signal.amplitude * (1 + self._reflection(channel)) * passed
         turns = np.linspace(0.0, 1.0, 257)
         return Video(turns / signal.frequency_hz, (phasor * np.exp(2j * np.pi * turns)).real)
@@ -303,8 +312,9 @@ class Scope(Receiver[ScopeFigures]):
 
     def _digitise(self, capture: _Capture, points: int) -> Reals:
         """Return 8-bit codes, with four more bits after the point where averaging gives them. 0 is a hole."""
-        video, step = capture.video, capture.range_s / points
-        times = (capture.trigger_s + capture.origin_s) % video.period_s + step * np.arange(points)
+        video, pace = capture.video, 1 + self.timebase_error
+        step = capture.range_s / points / pace
+        times = (capture.trigger_s + capture.origin_s / pace) % video.period_s + step * np.arange(points)
         volts, averages = video.at(times), float(capture.count)
         if capture.kind == "HRES":
             volts = video.at(times + step * np.linspace(-7 / 16, 7 / 16, 8)[:, None]).mean(axis=0)
