@@ -9,16 +9,18 @@ from cyclopts import App, CycloptsError
 
 import labkit
 from labkit.cli.app import new_app
+from labkit.cli.calc import calc_app
 from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
 from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
+from labkit.cli.serve import serve
 from labkit.errors import InputError, LabkitError
 
 __all__ = ["main"]
 
-_COMMANDS: list[Callable[..., None]] = [demo, init, run, show, report, export, correct]
+_COMMANDS: list[Callable[..., None]] = [demo, init, run, show, report, export, correct, serve]
 _INTERRUPTED = 130
 
 
@@ -46,6 +48,7 @@ def _app() -> App:
     app.version = lambda: labkit.__version__
     for order, command in enumerate(_COMMANDS):
         app.command(command, sort_key=order, version_flags=[])
+    app.command(calc_app(), sort_key=len(_COMMANDS))
     app["run"].help_flags = []  # its help depends on the procedure
     return app
 

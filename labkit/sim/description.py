@@ -31,6 +31,14 @@ class _File(Schema):
     bench: dict[str, Any] = {}
     """What the user knows of the bench, as a bench file states it."""
 
+    @field_validator("instruments", "parts", "connections", "bench", mode="before")
+    @classmethod
+    def _keys_are_text(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if not isinstance(key, str):
+                raise ValueError(f"the name {key!r} is not read as text: put it in quotes")
+        return {} if table is None else table  # a heading whose entries are all commented out
+
     @field_validator("instruments", "parts")
     @classmethod
     def _names_are_plain(cls, entries: dict[str, Any]) -> dict[str, Any]:
@@ -104,6 +112,8 @@ def _read(path: Path, where: str, depth: int) -> Description:
         base = Description() if own.extends is None else describe(own.extends, path.parent, depth + 1)
     except InputError as error:
         raise (error if depth else InputError(f"{where}: extends: {error}")) from None
+    if "control" in own.bench:
+        raise InputError(f"{where}: bench.control: only the bench file of a served bench has this key")
     instruments = {name: {"profile": t} if isinstance(t, str) else t for name, t in own.instruments.items()}
     replaced = own.parts.keys() | instruments.keys()
     inherited = [

@@ -53,9 +53,9 @@ class Server:
         """Write the bench file with which labkit uses this server. Only a file that was written so is replaced."""
         path, text = Path(path), bench_toml(self.simulation, self.resources, self.control)
         try:
-            if path.exists():
+            if path.exists() and path.stat().st_size:
                 with path.open("rb") as old:
-                    if old.readline(200).strip() not in (b"", text.partition("\n")[0].encode()) or old.tell() in (1, 2):
+                    if old.readline(200).strip() != text.partition("\n")[0].encode():
                         raise InputError(f"{path} was not written by `labkit serve`, so it is kept. Give another name.")
             path.write_text(text, encoding="utf-8")
         except OSError as error:

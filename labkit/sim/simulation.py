@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 MARK = "-SIM"
 """Ends every simulated instrument's serial number."""
 _MOST_FAULTS = 100
+_STATIC = "pyvisa-sim"
 
 
 class Simulation:
@@ -48,6 +49,10 @@ class Simulation:
         self.instruments: dict[str, Any] = {}
         """Each instrument's behaviour, by name, for tests to inspect."""
         entries = {name: self._add_instrument(name, entry) for name, entry in description.instruments.items()}
+        given = description.bench.get("instruments")
+        for name, entry in description.instruments.items():
+            if entry.table["profile"] == _STATIC and not (isinstance(given, dict) and name in given):
+                del entries[name]
         self._add_parts(description)
         self._wire(description)
         self.setup: dict[str, Any] = merge({"name": self.name, "instruments": entries}, deepcopy(description.bench))
@@ -108,11 +113,19 @@ class Simulation:
         profile = str(changes.pop("profile"))
         resource = str(changes.pop("resource", f"TCPIP0::{name}::inst0::INSTR"))
         with _at(entry.where):
-            if resource in self.devices:
+            if _canonical(resource) in map(_canonical, self.devices):
                 raise InputError(f"the resource {resource!r} is used twice")
-            device = build(name, str(entry.folder / profile) if Path(profile).suffix else profile, self.world, changes)
+            if profile == _STATIC:
+                from labkit.sim.static import StaticDevice
+
+                device: Device = StaticDevice(changes, entry.folder, resource, self.clock)
+            else:
+                file_or_name = str(entry.folder / profile) if Path(profile).suffix else profile
+                device = build(name, file_or_name, self.world, changes)
         self.devices[resource], self.instruments[name] = device, device.behaviour
         self.resources[name], device.mark = resource, MARK
+        if profile == _STATIC:  # it has no role, unless `bench` gives it one
+            return {"resource": resource}
         role = device.behaviour.profile.behaviour.replace("_", "-")
         return {"resource": resource} if role == name else {"resource": resource, "role": role}
 
@@ -137,6 +150,15 @@ class Simulation:
             if all(port in self.world.ports for port in connection.lapses):
                 with _at(connection.where):
                     self.world.connect(connection.port, connection.other)
+
+
+def _canonical(resource: str) -> str:
+    from pyvisa import rname
+
+    try:
+        return rname.to_canonical_name(resource).lower()
+    except ValueError:
+        raise InputError(f"resource: {resource!r} is not a VISA name, such as 'GPIB0::16::INSTR'") from None
 
 
 @contextmanager

@@ -12,6 +12,7 @@ from support.rig import error_codes
 
 import labkit
 from labkit.errors import InputError, InstrumentError
+from labkit.pytest_plugin import labkit_lab  # noqa: F401
 from labkit.sim import Simulation, serve
 from labkit.testing import Lab
 
@@ -164,3 +165,7 @@ def test_a_port_in_use_or_a_bad_speed_is_refused():
         for options, cause in [({"port": taken.getsockname()[1]}, "cannot serve vna"), ({"speed": 0}, "speed must")]:
             with pytest.raises(InputError, match=cause), serve(Simulation.load("coax"), **options):
                 pass
+
+
+def test_the_fixture_makes_benches(labkit_lab):  # noqa: F811
+    assert labkit_lab("range", served=True).open("source").query("OUTP?") == "0"

@@ -126,7 +126,16 @@ class Style(Schema):
     operation_complete: str = "1"
     block_digits: int = Field(default=0, ge=0, le=9)
     """The least number of digits in a block's length."""
-    terminator: str = "\n"
+    terminator: str = Field(default="\n", pattern=r"^[\x00-\x7f]*$")
+
+    @model_validator(mode="after")
+    def _formats_work(self) -> "Style":
+        for key, form, number in (("real", self.real, 1.5), ("integer", self.integer, 1)):
+            try:
+                format(number, form).encode("ascii")
+            except ValueError:
+                raise ValueError(f"{key}: {form!r} is not a Python format for such a number") from None
+        return self
 
 
 class Summary(Schema):

@@ -73,7 +73,7 @@ class Framer:
     def feed(self, data: bytes, *, end: bool) -> list[bytes | None]:
         self._buffer += data
         messages = []
-        while (length := self._find_end()) is not None:
+        while (length := self._find_end(end)) is not None:
             messages.append(self._take(length))
         if end and (self._buffer or self._overrun):
             messages.append(self._take(len(self._buffer)))
@@ -82,13 +82,15 @@ class Framer:
             self._buffer.clear()
         return messages
 
-    def _find_end(self) -> int | None:
+    def _find_end(self, end: bool) -> int | None:
         buffer = self._buffer
         while self._scanned < len(buffer) and (mark := _LANDMARK.search(buffer, self._scanned)):
             if buffer[mark.start()] == ord("\n"):
                 return mark.start()
             after = mark.end()
             if buffer[mark.start()] == ord("#"):
+                if end and buffer[after : after + 1] == b"0":  # an indefinite block runs to the bus's own mark
+                    return len(buffer) - buffer.endswith(b"\n")
                 if span := _block_span(buffer, mark.start()):
                     self._scanned = span[1]
                     continue
