@@ -7,16 +7,13 @@ import math
 import re
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from labkit.errors import InputError
+from labkit.theory._guards import Reals, positive
+from labkit.theory.lines import SPEED_OF_LIGHT_M_S
+from labkit.theory.materials import COPPER_S_M, check_materials, skin_depth_m
 from labkit.theory.networks import Complexes, amplitude, matrix
-
-Reals = NDArray[np.float64]
-
-_C = 299_792_458.0
-_MU0 = 1.25663706127e-6
-_COPPER_S_M = 5.8e7
 
 
 def rectangular_cavity_hz(
@@ -27,7 +24,7 @@ def rectangular_cavity_hz(
     >>> round(float(rectangular_cavity_hz(22.86e-3, 10.16e-3, 19.8536e-3)) / 1e9, 4)
     10.0
     """
-    a, b, length = _positive(a_m=a_m, b_m=b_m, length_m=length_m)
+    a, b, length = positive(a_m=a_m, b_m=b_m, length_m=length_m)
     _, m, n, p = _rectangular_mode(mode)
     return np.asarray(_speed(permittivity) / 2 * np.sqrt((m / a) ** 2 + (n / b) ** 2 + (p / length) ** 2))
 
@@ -40,7 +37,7 @@ def rectangular_cavity_length_m(
     >>> round(float(rectangular_cavity_length_m(22.86e-3, 10.16e-3, 10e9)) * 1e3, 4)
     19.8536
     """
-    a, b = _positive(a_m=a_m, b_m=b_m)
+    a, b = positive(a_m=a_m, b_m=b_m)
     _, m, n, p = _rectangular_mode(mode)
     return _length_m(np.pi * np.hypot(m / a, n / b), p, frequency_hz, permittivity)
 
@@ -52,7 +49,7 @@ def rectangular_cavity_q(
     mode: str = "TE101",
     permittivity: float = 1.0,
     *,
-    conductivity_s_m: float = _COPPER_S_M,
+    conductivity_s_m: float = COPPER_S_M,
     loss_tangent: float = 0.0,
 ) -> Reals:
     """Return a box's unloaded Q in any mode: 1/Q = 1/Qc + tan δ, with Qc = (2/δs) · ∫|H|² dV / ∮|H|² dS.
@@ -64,7 +61,7 @@ def rectangular_cavity_q(
     """
     frequency = rectangular_cavity_hz(a_m, b_m, length_m, mode, permittivity)
     family, *indices = _rectangular_mode(mode)
-    sides = _positive(a_m=a_m, b_m=b_m, length_m=length_m)
+    sides = positive(a_m=a_m, b_m=b_m, length_m=length_m)
     kx, ky, kz = (index / side for index, side in zip(indices, sides, strict=True))
     field = (kx * kz, ky * kz, kx**2 + ky**2) if family == "TE" else (ky, kx, 0 * kz)
     # Each component of H goes as a sine along its own axis and a cosine along the others, and has equal mean squares
@@ -84,7 +81,7 @@ def cylindrical_cavity_hz(
     >>> round(float(cylindrical_cavity_hz(0.1, 0.05, "TM010")) / 1e6, 1)  # 2.405 c / 2πa
     1147.4
     """
-    radius, length = _positive(radius_m=radius_m, length_m=length_m)
+    radius, length = positive(radius_m=radius_m, length_m=length_m)
     _, _, zero, p = _cylindrical_mode(mode)
     return np.asarray(_speed(permittivity) / (2 * np.pi) * np.hypot(zero / radius, p * np.pi / length))
 
@@ -97,7 +94,7 @@ def cylindrical_cavity_length_m(
     >>> round(float(cylindrical_cavity_length_m(0.025, 10e9)) * 1e3, 2)
     21.98
     """
-    (radius,) = _positive(radius_m=radius_m)
+    (radius,) = positive(radius_m=radius_m)
     _, _, zero, p = _cylindrical_mode(mode)
     return _length_m(zero / radius, p, frequency_hz, permittivity)
 
@@ -108,7 +105,7 @@ def cylindrical_cavity_q(
     mode: str = "TE011",
     permittivity: float = 1.0,
     *,
-    conductivity_s_m: float = _COPPER_S_M,
+    conductivity_s_m: float = COPPER_S_M,
     loss_tangent: float = 0.0,
 ) -> Reals:
     """Return a cylinder's unloaded Q in any mode: 1/Q = 1/Qc + tan δ. With r = a/l, u = pπr and skin depth δs,
@@ -120,7 +117,7 @@ def cylindrical_cavity_q(
     25629
     """
     frequency = cylindrical_cavity_hz(radius_m, length_m, mode, permittivity)
-    radius, length = _positive(radius_m=radius_m, length_m=length_m)
+    radius, length = positive(radius_m=radius_m, length_m=length_m)
     family, n, x, p = _cylindrical_mode(mode)
     r = radius / length
     u = p * np.pi * r
@@ -141,14 +138,14 @@ def reentrant_cavity_hz(radius_m: ArrayLike, length_m: ArrayLike, post_radius_m:
     >>> round(float(reentrant_cavity_hz(10e-3, 6e-3, 3e-3, 0.3e-3)) / 1e9, 2)  # 1.445 nH and 1.109 pF
     3.98
     """
-    b, h, a, d = _positive(radius_m=radius_m, length_m=length_m, post_radius_m=post_radius_m, gap_m=gap_m)
+    b, h, a, d = positive(radius_m=radius_m, length_m=length_m, post_radius_m=post_radius_m, gap_m=gap_m)
     if not (_within(a / b, 0.15, 0.6) and _within(h / b, 0.3, 1.5) and _within(d / np.minimum(a / 4, h / 10), 0, 1)):
         raise InputError(
             "the model of a re-entrant cavity needs a post of 0.15 to 0.6 of the radius, a length of 0.3 to 1.5 radii, "
             "and a gap of at most a quarter of the post's radius and a tenth of the length"
         )
     capacitance = np.pi * a**2 / d + 4 * a * np.log(np.e * np.hypot(b - a, h) / (2 * np.pi * d))
-    return np.asarray(_C / np.sqrt(2 * np.pi * h * np.log(b / a) * capacitance))
+    return np.asarray(SPEED_OF_LIGHT_M_S / np.sqrt(2 * np.pi * h * np.log(b / a) * capacitance))
 
 
 def reentrant_cavity_q(
@@ -157,7 +154,7 @@ def reentrant_cavity_q(
     post_radius_m: ArrayLike,
     gap_m: ArrayLike,
     *,
-    conductivity_s_m: float = _COPPER_S_M,
+    conductivity_s_m: float = COPPER_S_M,
 ) -> Reals:
     """Return the same cavity's unloaded Q, for H ∝ 1/r: Q = (2/δs) · h·ln(b/a) / (2 ln(b/a) + (h - d)/a + h/b).
 
@@ -165,7 +162,7 @@ def reentrant_cavity_q(
     2810.0
     """
     frequency = reentrant_cavity_hz(radius_m, length_m, post_radius_m, gap_m)
-    b, h, a, d = _positive(radius_m=radius_m, length_m=length_m, post_radius_m=post_radius_m, gap_m=gap_m)
+    b, h, a, d = positive(radius_m=radius_m, length_m=length_m, post_radius_m=post_radius_m, gap_m=gap_m)
     return _q(frequency, h * np.log(b / a) / (2 * np.log(b / a) + (h - d) / a + h / b), conductivity_s_m, 0.0)
 
 
@@ -177,14 +174,14 @@ def dielectric_resonator_hz(radius_m: ArrayLike, height_m: ArrayLike, permittivi
     >>> round(float(dielectric_resonator_hz(5.25e-3, 4.6e-3, 38.0)) / 1e9, 2)
     4.87
     """
-    radius, height = _positive(radius_m=radius_m, height_m=height_m)
+    radius, height = positive(radius_m=radius_m, height_m=height_m)
     x = 2 * radius / height
     if not (_within(x, 0.33, 5) and _within(permittivity, 20, 100)):
         raise InputError(
             "the model of a dielectric resonator needs a diameter of 0.33 to 5 heights and a permittivity of 20 to 100"
         )
     size = 2.327 / math.sqrt(permittivity + 1) * (1 + 0.2123 * x - 0.00898 * x**2)
-    return np.asarray(size * _C / (2 * np.pi * radius))
+    return np.asarray(size * SPEED_OF_LIGHT_M_S / (2 * np.pi * radius))
 
 
 def combined_q(*factors: ArrayLike) -> Reals:
@@ -204,7 +201,7 @@ def response(frequencies_hz: ArrayLike, resonance_hz: float, loaded_q: float) ->
     >>> complex(response(2e9, 1e9, 2 / 3))
     (0.5-0.5j)
     """
-    _positive(resonance_hz=resonance_hz, loaded_q=loaded_q)
+    positive(resonance_hz=resonance_hz, loaded_q=loaded_q)
     x = np.asarray(frequencies_hz, dtype=np.float64) / resonance_hz
     return np.asarray(x / (x + 1j * loaded_q * (x**2 - 1)))
 
@@ -239,34 +236,25 @@ def notch(frequencies_hz: ArrayLike, resonance_hz: float, loaded_q: float, depth
     return matrix(back, [[back, 1 + back], [1 + back, back]])
 
 
-def _positive(**values: ArrayLike) -> list[Reals]:
-    arrays = [np.asarray(value, dtype=np.float64) for value in values.values()]
-    for name, array in zip(values, arrays, strict=True):
-        if not np.all((array > 0) & np.isfinite(array)):
-            raise InputError(f"{name} must be a finite number above zero")
-    return arrays
-
-
 def _within(value: Reals | float, low: float, high: float) -> bool:
     return bool(np.all((value >= low * (1 - 1e-9)) & (value <= high * (1 + 1e-9))))
 
 
 def _speed(permittivity: float) -> float:
-    if not 1 <= permittivity < math.inf:
-        raise InputError("the relative permittivity must be at least 1")
-    return _C / math.sqrt(permittivity)
+    check_materials(permittivity)
+    return SPEED_OF_LIGHT_M_S / math.sqrt(permittivity)
 
 
 def _q(frequency: Reals, volume_per_surface_m: ArrayLike, conductivity_s_m: float, loss_tangent: float) -> Reals:
-    _positive(conductivity_s_m=conductivity_s_m)
-    if not 0 <= loss_tangent <= 0.1:
-        raise InputError("the loss tangent must be from 0 to 0.1")
-    skin_depth = 1 / np.sqrt(np.pi * frequency * _MU0 * conductivity_s_m)
+    check_materials(loss_tangent=loss_tangent, conductivity=conductivity_s_m)
+    skin_depth = skin_depth_m(frequency, conductivity_s_m)
+    if not (loss_tangent or skin_depth.all()):
+        return np.full(frequency.shape, np.inf)
     return np.asarray(1 / (skin_depth / (2 * np.asarray(volume_per_surface_m)) + loss_tangent))
 
 
 def _length_m(cutoff_per_m: Reals, p: int, frequency_hz: ArrayLike, permittivity: float) -> Reals:
-    k = 2 * np.pi * _positive(frequency_hz=frequency_hz)[0] / _speed(permittivity)
+    k = 2 * np.pi * positive(frequency_hz=frequency_hz)[0] / _speed(permittivity)
     if not p:
         raise InputError("a mode whose last index is 0 has the same frequency at any length")
     if np.any(k <= cutoff_per_m):
