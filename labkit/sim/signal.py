@@ -1,15 +1,17 @@
 """What travels through the simulated bench: carriers, and the envelopes that modulate them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import AfterValidator
 
 from labkit.theory import pulses
+from labkit.units import Decibels, Hertz
 
 _SETTLING = 0.05  # an overshoot's time constant, in widths
 _MOST_CHIRP = 30  # times 1 / width: incidental FM, not pulse compression
@@ -131,6 +133,53 @@ class Pulse:
 
 
 @dataclass(frozen=True)
+class Tone:
+    """Modulation by one tone: of the amplitude to a `depth`, or else of the frequency with an `index`."""
+
+    period_s: float
+    depth: float = 0.0
+    index: float = 0.0
+    exponent: int = 1
+    """The power, up to 3, to which distortion has raised the amplitude."""
+
+    @property
+    def mean_power(self) -> float:
+        return float(np.mean(np.abs(self.envelope(np.arange(8) / 8 * self.period_s)) ** 2))
+
+    def envelope(self, time_s: ArrayLike) -> NDArray[np.complex128]:
+        phase = 2 * np.pi * np.mod(time_s, self.period_s) / self.period_s
+        return np.asarray((1 + self.depth * np.cos(phase)) ** self.exponent * np.exp(1j * self.index * np.sin(phase)))
+
+    def lines(self, orders: ArrayLike) -> NDArray[np.complex128]:
+        order = np.asarray(orders, dtype=np.float64)
+        if not self.index:
+            sizes = (np.polynomial.Polynomial([self.depth / 2, 1, self.depth / 2]) ** self.exponent).coef
+            return np.asarray(sum(size * (order == n) for n, size in enumerate(sizes, -self.exponent)), np.complex128)
+        from scipy.special import jv
+
+        return np.asarray(jv(order, self.index), dtype=np.complex128)
+
+    def outline_s(self) -> NDArray[np.float64]:
+        return np.linspace(0.0, self.period_s, 257)
+
+
+def raised(modulation: Modulation | None, exponent: int) -> Modulation | None:
+    """Return the envelope of a harmonic that weak distortion makes. A pulse's edges stay straight."""
+    if isinstance(modulation, Tone):
+        return replace(modulation, index=exponent * modulation.index, exponent=min(exponent * modulation.exponent, 3))
+    if isinstance(modulation, Pulse):
+        most_hz = 0.999 * _MOST_CHIRP / modulation.width_s
+        return replace(
+            modulation,
+            floor=modulation.floor**exponent,
+            droop=min(1 - (1 - modulation.droop) ** exponent, 0.999),
+            overshoot=min((1 + modulation.overshoot) ** exponent - 1, 1.0),
+            chirp_hz=min(max(exponent * modulation.chirp_hz, -most_hz), most_hz),
+        )
+    return modulation
+
+
+@dataclass(frozen=True)
 class PhaseNoise:
     """Single-sideband noise: straight between its points on logarithmic axes, and level beyond the outer ones.
 
@@ -156,6 +205,14 @@ class PhaseNoise:
     def multiplied(self, factor: float) -> "PhaseNoise":
         """Return the noise after the frequency is multiplied, which adds 20·log10(factor)."""
         return PhaseNoise(tuple((offset, min(level + 20 * math.log10(factor), 0.0)) for offset, level in self.points))
+
+
+def _checked(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    return points and PhaseNoise(points).points
+
+
+PhaseNoisePoints = Annotated[tuple[tuple[Hertz, Decibels], ...], AfterValidator(_checked)]
+"""A schema's field for phase noise, written as [[1 kHz, -100], [1 MHz, -130]]. Empty for none."""
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,17 @@
 """What a spectrum analyser's Gaussian resolution filter passes. B is its 3 dB bandwidth."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from labkit.theory import pulses
+
 NOISE_BANDWIDTH = math.sqrt(math.pi / (4 * math.log(2)))
 """In units of B: 1.0645."""
+IMPULSE_BANDWIDTH = math.sqrt(math.pi / (2 * math.log(2)))
+"""In units of B: 1.505. A pulse much shorter than 1/B peaks at its width times this bandwidth."""
 
 
 def voltage(offset_hz: ArrayLike, rbw_hz: float) -> NDArray[np.float64]:
@@ -38,25 +43,49 @@ def sweep_broadening(span_hz: float, sweep_s: float, rbw_hz: float) -> float:
     return math.hypot(1.0, 2 * math.log(2) / math.pi * span_hz / (sweep_s * rbw_hz**2))
 
 
-def trapezoid(
-    time_s: ArrayLike, offset_hz: ArrayLike, rbw_hz: float, width_s: float, rise_s: float, fall_s: float
+def pulse(
+    time_s: ArrayLike, offset_hz: ArrayLike, rbw_hz: float, corners_s: ArrayLike, values: ArrayLike
 ) -> NDArray[np.complex128]:
-    """Return the output for one `pulses.trapezoid` whose carrier is off centre, without the filter's delay.
+    """Return the output, without the filter's delay, for one pulse drawn as in `pulses.polyline_spectrum`.
 
-    On tune and with square edges, the peak is erf(1.334·width·B).
+    The filter is tuned `offset_hz` above the carrier. On tune, a rectangle peaks at erf(1.334·width·B).
 
-    >>> round(float(20 * np.log10(abs(trapezoid(0.25, 0.0, 1.0, 0.5, 0.0, 0.0)))), 1)
+    >>> round(float(20 * np.log10(abs(pulse(0.25, 0.0, 1.0, [0, 0, 0.5, 0.5], [0, 1, 1, 0])))), 1)
     -3.7
     """
     sigma = math.sqrt(math.log(2)) / (math.pi * rbw_hz)
-    time, omega = (np.asarray(time_s) - rise_s / 2) / sigma, 2 * np.pi * sigma * np.asarray(offset_hz)
-    return _edge(time, omega, rise_s / sigma) - _edge(time - width_s / sigma, omega, fall_s / sigma)
+    time, omega = np.broadcast_arrays(np.asarray(time_s) / sigma, -2 * np.pi * sigma * np.asarray(offset_hz))
+    wave = np.zeros(time.shape, dtype=np.complex128)
+    for height, duration, centre in zip(*pulses.sides(corners_s, values), strict=True):
+        wave += height * _edge(time - centre / sigma, omega, duration / sigma)
+    return wave
+
+
+def phase_noise_power(
+    offset_hz: ArrayLike, rbw_hz: float, density: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+) -> NDArray[np.float64]:
+    """Return the noise, over the carrier's power, that a single-sideband `density` L(f) in 1/Hz puts on the output.
+
+    It is ∫ L(f)·[H(d - f) - H(d + f)]² df over f > 0, for phase deviations well under a radian. That is L(d) times the
+    noise bandwidth far from the carrier, and nothing on it, where the two sidebands cancel.
+
+    >>> phase_noise_power([0.0, 5.0], 1.0, np.ones_like).round(3).tolist()
+    [0.0, 1.064]
+    """
+    offset = np.abs(np.atleast_1d(np.asarray(offset_hz, dtype=np.float64)))
+    power, near = density(offset) * NOISE_BANDWIDTH * rbw_hz, offset < 8 * rbw_hz
+    if near.any():
+        d = np.linspace(0.0, offset[near].max(), 65 if np.ptp(offset) else 2)[:, None]
+        f = rbw_hz * np.concatenate([np.geomspace(1e-4, 0.5, 40, endpoint=False), np.linspace(0.5, 11, 85)])
+        passed = density(f) * (voltage(d - f, rbw_hz) - voltage(d + f, rbw_hz)) ** 2
+        power[near] = np.interp(offset[near], d[:, 0], np.trapezoid(passed, f))
+    return np.asarray(power)
 
 
 def _edge(time: NDArray[np.float64], omega: NDArray[np.float64], duration: float) -> NDArray[np.complex128]:
     """The response to a straight edge centred on time zero. Times are in units of the impulse response's σ."""
-    if duration < 1e-2:
-        return _step(time, omega)[0]
+    if duration < 1e-4:  # the difference below would lose its digits
+        return np.asarray(_step(time, omega)[0] * np.sinc(omega * duration / (2 * np.pi)))
     ramps = []
     for t in (time + duration / 2, time - duration / 2):
         step, impulse = _step(t, omega)

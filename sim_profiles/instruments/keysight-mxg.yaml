@@ -82,3 +82,6 @@ figures:
   pulse_edge: 10 ns
   pulse_on_off_ratio: 80 dB
   settling_time: 5 ms
+  harmonics: [-55 dB, -65 dB]
+  phase_noise: [[10 Hz, -65], [100 Hz, -85], [1 kHz, -105], [10 kHz, -114], [100 kHz, -115], [1 MHz, -135], [10 MHz, -150]]
+  phase_noise_at: 10 GHz

@@ -15,11 +15,14 @@ settings:
   stop_hz: {header: "[SENSe]:FREQuency:STOP", unit: Hz, min: -79999990, max: 27 GHz, preset: 26.5 GHz}
   centre_hz: {header: "[SENSe]:FREQuency:CENTer", unit: Hz, min: -79999995, max: 26999999995, preset: 13.255 GHz}
   span_hz: {header: "[SENSe]:FREQuency:SPAN", unit: Hz, min: 0, max: 27.08 GHz, preset: 26.49 GHz}
+  named_rbw_hz: {header: "[SENSe]:BANDwidth|BWIDth[:RESolution]", unit: Hz, preset: 3 MHz, also: {rbw_auto: false}}
+  rbw_naming:
+    header: "[SENSe]:BANDwidth|BWIDth:TYPE"
+    keywords: {DB3: 1.0, DB6: 1.41, IMPulse: 1.48, NOISe: 1.056}
+    preset: 1.0
   rbw_hz:
-    header: "[SENSe]:BANDwidth|BWIDth[:RESolution]"
     unit: Hz
     preset: 3 MHz
-    also: {rbw_auto: false}
     values: [
       1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.4, 2.7, 3, 3.3, 3.6, 3.9, 4.3, 4.7, 5.1, 5.6, 6.2, 6.8, 7.5, 8.2,
       9.1, 10, 11, 12, 13, 15, 16, 18, 20, 22, 24, 27, 30, 33, 36, 39, 43, 47, 51, 56, 62, 68, 75, 82, 91, 100, 110,
@@ -113,6 +116,7 @@ actions:
   "CONFigure:SANalyzer": preset_measurement
   "CONFigure:SANalyzer:NDEFault": {}
   "[SENSe]:FREQuency:SPAN:FULL": full_span
+  "[SENSe]:FREQuency:TUNE:IMMediate": auto_tune
   "FORMat[:TRACe][:DATA]":
     do: format
     args: [{keywords: {ASCii: ascii, INTeger: int32, REAL: real32}}, {type: integer, optional: true}]
@@ -140,6 +144,10 @@ figures:
   preamp_low_band: 3.6 GHz
   compression: 5 dBm
   overload: 0 dBm
+  toi: 22 dBm
+  shi: 55 dBm
+  phase_noise: [[10 Hz, -80], [100 Hz, -100], [1 kHz, -125], [10 kHz, -130], [100 kHz, -131], [1 MHz, -146], [10 MHz, -158]]
+  phase_noise_at: 3.6 GHz
   span_per_rbw: 106
   widest_auto_rbw: 3 MHz
   widest_fft_rbw: 210 Hz

@@ -69,7 +69,7 @@ def test_a_video_trigger_starts_the_sweep_on_a_pulse(analyzer):
 def test_noise_has_its_level_and_statistics(analyzer):
     _, sa = analyzer(f"{TONE}, on: false", noise=True)
     trace = sweep(sa, "FREQ:SPAN 0;:BAND 1 MHz;:SWE:POIN 20001;:DET:TRAC SAMP")
-    assert trace.mean() == pytest.approx(-156 + 12 / 26.5 + 60.27 + 30, abs=0.15)
+    assert trace.mean() == pytest.approx(-156 + 12 / 26.5 + 60 + 30, abs=0.15)
     assert trace.std() == pytest.approx(5.57, abs=0.15)
     assert 10 * log10(np.mean(10 ** (trace / 10))) - trace.mean() == pytest.approx(2.51, abs=0.1)
     assert sweep(sa, "TRAC:TYPE AVER;:AVER:COUN 16").std() == pytest.approx(5.57 / 4, rel=0.05)

@@ -18,7 +18,7 @@ def source():
 
 def emitted(r, message=""):
     r.visa.write(message)
-    (signal,) = r.world.incident("load.1")
+    signal, *_harmonics = r.world.incident("load.1")
     return signal
 
 

@@ -1,4 +1,4 @@
-"""One sweep of an analyser: signals through the resolution filter, then noise, then the detector."""
+"""One sweep of an analyser: what the resolution filter passes of a signal, and what each detector keeps of that."""
 
 import math
 from dataclasses import dataclass
@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from labkit.sim.signal import Modulation, Pulse
+from labkit.sim.signal import Modulation, Pulse, Tone
 from labkit.sim.world import Reals
 from labkit.theory import resolution_filter as gaussian
 
 _REACH = 3.0  # bandwidths from the centre, beyond which the filter passes less than -108 dB
 _RESOLVED = 0.3  # below this many repetition rates, the filter holds one line at a time
+_SMOOTH = 30  # above this many, the filter follows a tone's modulation
 _MOST_LINES = 100_000  # either side of a carrier
 _LOOKS = 8
 
@@ -45,12 +46,21 @@ class Sweep:
     def bin_s(self) -> float:
         return self.duration_s / max(self.points - 1, 1)
 
+    @property
+    def video_lag_s(self) -> float:
+        """The video filter's time constant: 1 / (2π·VBW), fading to nothing as the VBW reaches the RBW."""
+        return math.sqrt(max(self.vbw_hz**-2 - self.rbw_hz**-2, 0.0)) / (2 * math.pi)
+
+    def resolves(self, modulation: Modulation | None) -> bool:
+        """Whether the filter holds one line at a time, so that its output is steady."""
+        return modulation is None or self.rbw_hz * modulation.period_s < _RESOLVED
+
 
 def passed(sweep: Sweep, carrier_hz: float, modulation: Modulation | None, detector: str, scale: str) -> Reals:
     """Return, for each bin, the fraction of a carrier's power that the detector reports."""
     offset = sweep.frequencies_hz - carrier_hz
-    steady = modulation is None or sweep.rbw_hz * modulation.period_s < _RESOLVED
-    if detector == "AVER" and scale == "RMS" and (steady or (modulation and sweep.bin_s >= modulation.period_s)):
+    loss = sweep.broadening if sweep.resolves(modulation) else 1.0
+    if detector == "AVER" and scale == "RMS":  # a bin that holds no whole period is left to analyzer_video
         return _mean_power(sweep, offset, modulation) / sweep.broadening
     # A look is a moment within each bin, from -0.5 to 0.5.
     looks = np.zeros((1, sweep.points))
@@ -59,10 +69,13 @@ def passed(sweep: Sweep, carrier_hz: float, modulation: Modulation | None, detec
     elif detector != "SAMP":
         ends = 0.5 if detector == "NEG" else 0.5 - 0.5 / _LOOKS
         looks = looks + np.linspace(-ends, ends, _LOOKS)[:, None]
+    if detector == "NEG" and modulation and not sweep.resolves(modulation):
+        trough = modulation.period_s / 2 + (crests_s(sweep, modulation)[0] if isinstance(modulation, Pulse) else 0.0)
+        looks = np.vstack([looks, _moved_to(sweep, np.zeros((1, sweep.points)), trough, modulation.period_s)])
     power = filtered_power(sweep, offset + looks * sweep.bin_hz, sweep.times_s + looks * sweep.bin_s, modulation)
     if detector == "AVER":
-        return from_scale(to_scale(power, scale).mean(axis=0), scale) / sweep.broadening
-    return np.asarray((power.min(axis=0) if detector == "NEG" else power.max(axis=0)) / sweep.broadening)
+        return from_scale(to_scale(power, scale).mean(axis=0), scale) / loss
+    return np.asarray((power.min(axis=0) if detector == "NEG" else power.max(axis=0)) / loss)
 
 
 def _best_looks(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> Reals:
@@ -72,49 +85,82 @@ def _best_looks(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> R
     if modulation is None:
         return looks
     period = modulation.period_s
-    if sweep.bin_hz > sweep.rbw_hz or not isinstance(modulation, Pulse):
+    coarse = sweep.bin_hz * modulation.width_s > 0.05 if isinstance(modulation, Pulse) else True
+    if coarse and sweep.bin_hz:
         looks = np.vstack([looks, np.zeros(sweep.points) + np.linspace(-0.4, 0.4, 5)[:, None]])
     if sweep.bin_hz and sweep.rbw_hz * period < 2:
         looks = np.clip((np.round((offset + looks * width) * period) / period - offset) / width, -0.5, 0.5)
-    if sweep.rbw_hz * period < _RESOLVED:
+    if sweep.resolves(modulation):
         return looks
+    moments = crests_s(sweep, modulation, offset + looks * sweep.bin_hz)
+    return np.vstack([_moved_to(sweep, looks, moment, period) for moment in moments])
+
+
+def crests_s(sweep: Sweep, modulation: Modulation, offset: Reals | float = 0.0) -> list[Reals | float]:
+    """Return the times within a period at which the output may peak, with the filter at these offsets."""
+    if isinstance(modulation, Pulse):
+        rise, width, rbw = modulation.ramps_s[0], modulation.width_s, sweep.rbw_hz
+        middle = (rise + width) / 2
+        moments: list[Reals | float] = [rise + (width - sum(modulation.ramps_s) / 2) / 2]  # the middle of the top
+        if rbw * width > 0.3:  # off tune, a wide filter rings at the edges
+            moments += [rise / 2, rise / 2 + width]
+            if modulation.droop or modulation.overshoot:
+                moments += [rise + min(late / rbw, width / 2) for late in (0.0, 0.3, 0.6)]
+            if modulation.chirp_hz:
+                moments.append(middle + width * np.clip(offset / modulation.chirp_hz, -0.5, 0.5))
+        return moments
+    if isinstance(modulation, Tone) and modulation.index:  # the carrier passes through the filter twice
+        turn = np.arccos(np.clip(offset * modulation.period_s / modulation.index, -1, 1)) / (2 * np.pi)
+        return [turn * modulation.period_s, -turn * modulation.period_s]
     outline = modulation.outline_s()
-    moments = [float(outline[np.abs(modulation.envelope(outline)).argmax()])]
-    if isinstance(modulation, Pulse):  # off tune, a wide filter rings at the edges
-        parts = (0.5, 0.0, 1.0) if sweep.rbw_hz * modulation.width_s > 0.3 else (0.5,)
-        moments = [modulation.ramps_s[0] / 2 + part * modulation.width_s for part in parts]
-    times = sweep.times_s + looks * sweep.bin_s
-    shifts = [(moment - times + period / 2) % period - period / 2 for moment in moments]
-    # If the nearest pulse falls outside the bin, its neighbour may not.
-    moved = [looks + shift / sweep.bin_s for shift in shifts]
-    turn = period / sweep.bin_s
-    moved = [np.where((abs(m) > 0.5) & (abs(m - np.sign(m) * turn) <= 0.5), m - np.sign(m) * turn, m) for m in moved]
-    return np.clip(np.vstack(moved), -0.5, 0.5)
+    return [float(outline[np.abs(modulation.envelope(outline)).argmax()])]
+
+
+def _moved_to(sweep: Sweep, looks: Reals, moment: Reals | float, period: float) -> Reals:
+    """Move each look to the nearest time at which the modulation is at `moment`, as far as its bin allows."""
+    shift = (moment - sweep.times_s - looks * sweep.bin_s + period / 2) % period - period / 2
+    moved = looks + shift / sweep.bin_s
+    other = moved - np.sign(moved) * period / sweep.bin_s  # if the nearest falls outside the bin, its neighbour may not
+    return np.asarray(np.clip(np.where((abs(moved) > 0.5) & (abs(other) <= 0.5), other, moved), -0.5, 0.5))
 
 
 def filtered_power(sweep: Sweep, offset: Reals, time: Reals, modulation: Modulation | None) -> Reals:
     """Return the fraction of a carrier's power that leaves the filter, at these offsets from it and these times."""
+    rbw = sweep.rbw_hz * (sweep.broadening if sweep.resolves(modulation) else 1.0)
     if modulation is None:
-        return gaussian.voltage(offset, sweep.rbw_hz * sweep.broadening) ** 2
-    period, rbw = modulation.period_s, sweep.rbw_hz
-    if isinstance(modulation, Pulse) and rbw * period > 3:  # one pulse has died away before the next
-        gap = period - modulation.width_s - sum(modulation.ramps_s) / 2
-        since = (time + gap / 2) % period - gap / 2
-        offset = np.broadcast_to(offset, since.shape)
-        wave = np.zeros(since.shape, dtype=np.complex128)
-        for shift in (0.0,) if rbw * gap > 3 else (-period, 0.0, period):
-            near = (since + shift > -2 / rbw) & (since + shift < period - gap + 2 / rbw)
-            wave[near] += gaussian.trapezoid(
-                since[near] + shift, offset[near], rbw, modulation.width_s, *modulation.ramps_s
-            )
-        return np.abs((1 - modulation.floor) * wave + modulation.floor * gaussian.voltage(offset, rbw)) ** 2
-    reach, nearest = min(math.ceil(_REACH * rbw * period), 100), np.round(offset * period)
-    if rbw * period > 30:  # a smooth envelope has all its lines near the carrier
-        nearest = np.zeros_like(nearest)
-    wave = np.zeros(np.broadcast_shapes(offset.shape, time.shape), dtype=np.complex128)
-    for order in (nearest + step for step in range(-reach, reach + 1)):
-        turning = np.exp(2j * np.pi * order * (time / period % 1))
-        wave += modulation.lines(order) * gaussian.voltage(order / period - offset, rbw) * turning
+        return gaussian.voltage(offset, rbw) ** 2
+    period = modulation.period_s
+    offset, time = np.broadcast_arrays(offset, time)
+    if isinstance(modulation, Pulse) and rbw * period > 3:
+        return _of_pulses(offset, time, rbw, modulation)
+    if isinstance(modulation, Tone) and modulation.index and rbw * period > _SMOOTH:  # at each moment, a steady chirp
+        phase, deviation = 2 * np.pi * (time / period % 1), modulation.index / period
+        widening = np.hypot(1, 4 * math.log(2) * deviation * np.sin(phase) / (period * rbw**2))
+        return np.asarray(gaussian.voltage((offset - deviation * np.cos(phase)) / widening, rbw) ** 2 / widening)
+    reach, nearest = math.ceil(_REACH * rbw * period), np.round(offset * period)
+    if rbw * period > _SMOOTH:  # a smooth envelope has all its lines near the carrier
+        reach, nearest = 3 if isinstance(modulation, Tone) else 100, np.zeros_like(nearest)
+    homes, home = np.unique(nearest, return_inverse=True)
+    steps = np.arange(-reach, reach + 1)
+    orders, place = np.unique(np.add.outer(steps, homes), return_inverse=True)
+    lines = modulation.lines(orders)[place.reshape(len(steps), -1)]
+    turn, wave = np.exp(2j * np.pi * (time / period % 1)), np.zeros(offset.shape, dtype=np.complex128)
+    for step, line in zip(steps[::-1], lines[::-1], strict=True):  # Horner's rule: a common phase does not matter
+        wave = wave * turn + line[home.reshape(offset.shape)] * gaussian.voltage(
+            (nearest + step) / period - offset, rbw
+        )
+    return np.abs(wave) ** 2
+
+
+def _of_pulses(offset: Reals, time: Reals, rbw: float, pulse: Pulse) -> Reals:
+    """One pulse has died away before the next but one."""
+    period, length = pulse.period_s, float(pulse.corners[0][-1])
+    gap = period - length
+    since = (time + gap / 2) % period - gap / 2
+    wave = (pulse.floor * gaussian.voltage(offset, rbw)).astype(np.complex128)
+    for shift in (0.0,) if rbw * gap > 4 else (-period, 0.0, period):
+        near = (since + shift > -2 / rbw) & (since + shift < length + 2 / rbw)
+        wave[near] += gaussian.pulse(since[near] + shift, offset[near], rbw, *pulse.corners)
     return np.abs(wave) ** 2
 
 
@@ -126,8 +172,10 @@ def _mean_power(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> R
     period, margin = modulation.period_s, _REACH * rbw + width
     first, last = math.ceil((offset[0] - margin) * period), math.floor((offset[-1] + margin) * period)
     orders = np.arange(max(first, -_MOST_LINES), min(last, _MOST_LINES) + 1)
+    if not len(orders):
+        return np.zeros(sweep.points)
     lines, at = np.abs(modulation.lines(orders)) ** 2, orders / period
-    if width == 0:
+    if width == 0 or sweep.points == 1:
         return np.full(sweep.points, lines @ gaussian.mean_power(at - offset[0], 0.0, rbw))
     if width < rbw / 100:  # the result is smooth, so it is worked out on fewer bins
         coarse = np.linspace(offset[0], offset[-1], math.ceil(100 * (offset[-1] - offset[0]) / rbw) + 1)
@@ -143,45 +191,6 @@ def _mean_power(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> R
         share = lines[inside] * gaussian.mean_power(at[inside] - coarse[bins[inside]], width, rbw)
         total += np.bincount(bins[inside], share, len(coarse))
     return np.asarray(np.interp(offset, coarse, total))
-
-
-def with_noise(
-    sweep: Sweep, signal_w: Reals, noise_w: Reals, detector: str, scale: str, rng: np.random.Generator | None
-) -> Reals:
-    """Return the detected power. Without `rng` the noise gives its expected level and no scatter."""
-    smoothing = max(1.0, sweep.rbw_hz / sweep.vbw_hz)
-    samples = max(1.0, 1.5 * sweep.rbw_hz * sweep.bin_s)
-    if detector == "AVER":
-        smoothing = max(smoothing, sweep.rbw_hz * sweep.bin_s)
-    else:
-        scale = "LOG"
-    mean = _expected(signal_w, noise_w, scale)
-    if rng is None:
-        level = from_scale(mean, scale)
-        highest, lowest = noise_w * (math.log(samples) + 0.5772 + 0.4228 / samples), noise_w / samples
-    else:
-        wave = np.sqrt(signal_w) + np.sqrt(noise_w / 2) * rng.normal(size=(2, sweep.points)).T.dot([1, 1j])
-        level, draw = np.abs(wave) ** 2, rng.exponential(size=sweep.points) / samples
-        highest, lowest = -noise_w * np.log(-np.expm1(-draw)), noise_w * draw
-    if samples > 1 and detector in ("POS", "NEG", "NORM"):
-        noise_only = signal_w < noise_w
-        low = noise_only & (detector == "NEG")
-        if detector == "NORM":  # shows noise by its highs and lows in turn
-            low = noise_only & (np.arange(sweep.points) % 2 == 1)
-        level = np.where(low, lowest, level if detector == "NEG" else np.maximum(level, highest))
-    return from_scale(mean + (to_scale(level, scale) - mean) / math.sqrt(smoothing), scale)
-
-
-def _expected(signal_w: Reals, noise_w: Reals, scale: str) -> Reals:
-    """The mean of a tone in Gaussian noise, on the scale on which it is averaged."""
-    from scipy.special import exp1, i0e, i1e
-
-    ratio = np.maximum(signal_w / noise_w, 1e-12)
-    if scale == "LOG":
-        return np.asarray(np.log(ratio * noise_w) + exp1(ratio))
-    if scale == "SCAL":
-        return np.asarray(np.sqrt(np.pi * noise_w) / 2 * ((1 + ratio) * i0e(ratio / 2) + ratio * i1e(ratio / 2)))
-    return signal_w + noise_w
 
 
 def to_scale(power_w: Reals, scale: str) -> Reals:

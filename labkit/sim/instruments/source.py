@@ -1,17 +1,16 @@
 """The signal generator: a levelled carrier with pulse, amplitude or frequency modulation."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from labkit.schema import Schema
 from labkit.sim.instruments.base import Instrument
-from labkit.sim.signal import Modulation, Pulse, Signal
-from labkit.units import Dbm, Decibels, Ratio, Seconds
+from labkit.sim.signal import Modulation, PhaseNoise, PhaseNoisePoints, Pulse, Signal, Tone
+from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds
 
 _SETTLING_BIT = 1
 _UNLEVELLED_BIT = 1
@@ -33,34 +32,11 @@ class SourceFigures(Schema):
     pulse_on_off_ratio: Decibels = 80.0
     settling_time: Seconds = Field(5e-3, ge=0)
     """For *OPC? and the status register. The output itself changes at once."""
-
-
-@dataclass(frozen=True)
-class _Sine:
-    """Modulation by one tone: of the amplitude to a `depth`, or else of the frequency with an `index`."""
-
-    period_s: float
-    depth: float = 0.0
-    index: float = 0.0
-
-    @property
-    def mean_power(self) -> float:
-        return 1 + self.depth**2 / 2
-
-    def envelope(self, time_s: ArrayLike) -> NDArray[np.complex128]:
-        phase = 2 * np.pi * np.mod(time_s, self.period_s) / self.period_s
-        return np.asarray((1 + self.depth * np.cos(phase)) * np.exp(1j * self.index * np.sin(phase)))
-
-    def lines(self, orders: ArrayLike) -> NDArray[np.complex128]:
-        order = np.asarray(orders, dtype=np.float64)
-        if not self.index:
-            return np.asarray((order == 0) + self.depth / 2 * (np.abs(order) == 1), dtype=np.complex128)
-        from scipy.special import jv
-
-        return np.asarray(jv(order, self.index), dtype=np.complex128)
-
-    def outline_s(self) -> NDArray[np.float64]:
-        return np.linspace(0.0, self.period_s, 257)
+    harmonics: tuple[Annotated[Decibels, Field(le=0)], ...] = Field((), max_length=8)
+    """The second, third and so on, relative to the carrier."""
+    phase_noise: PhaseNoisePoints = ()
+    phase_noise_at: Hertz = Field(10e9, gt=0)
+    """The carrier for which it is stated. It follows 20·log10 of the carrier, down to a fortieth of this."""
 
 
 class Source(Instrument[SourceFigures]):
@@ -183,7 +159,18 @@ class Source(Instrument[SourceFigures]):
             modulation = self._pulse()
             level_dbm -= 0.0 if modulation else self.figures.pulse_on_off_ratio
         elif self._is_on("am") and self["am_source"] == "internal":
-            modulation = _Sine(1 / self["am_rate_hz"], depth=self["am_depth_percent"] / 100)
+            modulation = Tone(1 / self["am_rate_hz"], depth=self["am_depth_percent"] / 100)
         elif self._is_on("fm") and self["fm_source"] == "internal":
-            modulation = _Sine(1 / self["fm_rate_hz"], index=self["fm_deviation_hz"] / self["fm_rate_hz"])
-        return [Signal(self["frequency_hz"] * self._timebase, 10 ** (level_dbm / 20 - 1.5), modulation)]
+            modulation = Tone(1 / self["fm_rate_hz"], index=self["fm_deviation_hz"] / self["fm_rate_hz"])
+        frequency_hz, figures = self["frequency_hz"] * self._timebase, self.figures
+        noise = PhaseNoise(figures.phase_noise) if figures.phase_noise else None
+        factor = max(frequency_hz / figures.phase_noise_at, 1 / 40)
+        return [
+            Signal(
+                order * frequency_hz,
+                10 ** ((level_dbm + level_dbc) / 20 - 1.5),
+                replace(modulation, index=order * modulation.index) if isinstance(modulation, Tone) else modulation,
+                noise and noise.multiplied(order * factor),
+            )
+            for order, level_dbc in enumerate((0.0, *figures.harmonics), 1)
+        ]

@@ -1,0 +1,80 @@
+"""A swept analyser's stored traces, and the markers that read them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from labkit.sim.instruments.analyzer_settings import CoupledSettings
+from labkit.sim.scpi import ScpiError
+from labkit.sim.world import Reals
+
+_DECIBEL_UNITS = {"DBM": 30.0, "DBMV": 76.9897, "DBUV": 136.9897}  # above 1 W in 50 Ω
+
+
+@dataclass
+class Trace:
+    x: Reals
+    power_w: Reals
+    sweeps: int = 0
+
+
+class Display(CoupledSettings):
+    def reset(self) -> None:
+        super().reset()
+        self._traces: dict[int, Trace] = {}
+
+    def _trace(self, number: int) -> Trace:
+        """A trace that has never been swept lies at -1000 dBm."""
+        blank = Trace(np.linspace(self["start_hz"], self["stop_hz"], self["points"]), np.full(self["points"], 1e-103))
+        return self._traces.get(number, blank)
+
+    def _in_unit(self, power_w: Reals) -> Reals:
+        if self["unit"] in _DECIBEL_UNITS:
+            return np.asarray(10 * np.log10(np.maximum(power_w, 1e-103)) + _DECIBEL_UNITS[self["unit"]])
+        return np.sqrt(50 * power_w) if self["unit"] == "V" else power_w
+
+    def do_format(self, kind: str, width: int | None) -> None:
+        self["data_format"] = "real64" if (kind, width) == ("real32", 64) else kind  # other widths give the default
+
+    def do_trace(self, number: int) -> Reals:
+        if self["data_format"] == "int32":
+            millidbm: Reals = np.round(1e4 * np.log10(self._trace(number).power_w * 1e3))
+            return np.asarray(np.nan_to_num(millidbm, nan=2**31 - 1))
+        return self._in_unit(self._trace(number).power_w)
+
+    def get_marker_on(self, marker: int) -> bool:
+        return bool(self["marker_mode", marker] != "OFF")
+
+    def set_marker_on(self, on: bool, marker: int) -> None:
+        self.set_marker_mode("POS" if on else "OFF", marker)
+
+    def set_marker_mode(self, mode: str, marker: int) -> None:
+        if not self.get_marker_on(marker):
+            x = self._trace(1).x
+            self["marker_x", marker] = float(x[len(x) // 2])
+        self["marker_mode", marker] = mode
+
+    def get_marker_x(self, marker: int) -> float:
+        return float(self["marker_x", marker]) if self.get_marker_on(marker) else math.nan
+
+    def do_marker_y(self, *, marker: int) -> float:
+        trace, x = self._trace(1), self.get_marker_x(marker)
+        if not trace.x[0] <= x <= trace.x[-1]:
+            return math.nan
+        return float(self._in_unit(trace.power_w)[np.abs(trace.x - x).argmin()])
+
+    def do_peak(self, *, marker: int, which: str = "highest") -> None:
+        trace = self._trace(1)
+        level, found = np.nan_to_num(10 * np.log10(trace.power_w) + 30, nan=-1000), np.arange(len(trace.x))
+        if which != "highest":
+            from scipy.signal import find_peaks
+
+            threshold = self["peak_threshold_dbm"] if self["peak_threshold_on"] else None
+            found = find_peaks(level, height=threshold, prominence=self["peak_excursion_db"])[0]
+            here = int(np.abs(trace.x - self["marker_x", marker]).argmin())
+            beyond = {"next": level[found] < level[here], "left": found < here, "right": found > here}[which]
+            found = found[beyond][{"next": slice(None), "left": slice(-1, None), "right": slice(1)}[which]]
+        if not len(found):
+            raise ScpiError(-200, "No peak found")
+        self["marker_mode", marker], self["marker_x", marker] = "POS", float(trace.x[found[level[found].argmax()]])
