@@ -48,7 +48,7 @@ def _app() -> App:
     app.version = lambda: labkit.__version__
     for order, command in enumerate(_COMMANDS):
         app.command(command, sort_key=order, version_flags=[])
-    app.command(calc_app(), sort_key=len(_COMMANDS))
+    app.command(calc_app(len(_COMMANDS)))
     app["run"].help_flags = []  # its help depends on the procedure
     return app
 

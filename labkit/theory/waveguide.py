@@ -311,7 +311,7 @@ def guide(name: str) -> RectangularGuide:
     >>> guide("wr90").a_m, guide("WG16").band_hz, guide("Ka").name
     (0.02286, (8200000000.0, 12400000000.0), 'WR-28')
     """
-    key = re.sub(r"[\s_\-\u2010-\u2013]|BAND$|(?<=R)-?0", "", str(name).strip().upper())
+    key = re.sub(r"[\s_\-\u2010-\u2013]|BAND$", "", str(name).strip().upper()).replace("WR0", "WR")
     if key not in _NAMES:
         raise InputError(f"unknown guide {name!r}. {choices('', _GUIDES)}")
     return _GUIDES[_NAMES[key]]
