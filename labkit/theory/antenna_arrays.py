@@ -50,7 +50,8 @@ def taper_weights(name: str, count: int, sidelobe_db: float = 30.0) -> Reals:
 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "This window is not suitable for spectral analysis")
-            weights = windows.taylor(count, 4, sidelobe_db) if name == "taylor" else windows.chebwin(count, sidelobe_db)
+            shape = ("taylor", 4, sidelobe_db) if name == "taylor" else ("chebwin", sidelobe_db)
+            weights = np.asarray(windows.get_window(shape, count, fftbins=False), dtype=np.float64)
     return np.asarray(weights / weights.max())
 
 

@@ -86,7 +86,8 @@ class _RectangularHorn(_Horn):
         return _strip(k, ky, self.height_m, self._apexes_m[1])
 
     def _aperture(self, k: Reals, kx: Reals, ky: Reals) -> Numbers:
-        return k * math.sqrt(2 / (np.pi * self.width_m * self.height_m)) * self._across(k, kx) * self._up(k, ky)
+        scale = k * math.sqrt(2 / (np.pi * self.width_m * self.height_m))
+        return np.asarray(scale * self._across(k, kx) * self._up(k, ky))
 
     def _narrow_side(self, k: Reals) -> Numbers:
         return np.ones_like(k)
