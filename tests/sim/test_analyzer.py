@@ -2,23 +2,13 @@ from math import erf, log10
 
 import numpy as np
 import pytest
+from support.analyzer import PULSES, TONE, fetch, sweep
 from support.simulated import direct, error
-
-TONE = "frequency: 1 GHz, power: -20 dBm"
-PULSES = "frequency: 1 GHz, power: 0 dBm, width: 1 us, prf: 1 kHz"
 
 
 @pytest.fixture
 def analyzer(tmp_path):
     return lambda signal, **options: direct(tmp_path, "keysight-x-series", "analyzer.1", signal, **options)
-
-
-def sweep(sa, settings):
-    sa.write(f"FREQ:CENT 1 GHz;:POW:ATT 30;:FORM REAL,64;:{settings}")
-    sa.query("INIT;*OPC?")
-    trace = sa.query_binary_values("TRAC? TRACE1", "d", is_big_endian=True, container=np.array)
-    assert error(sa) == 0
-    return trace
 
 
 def test_a_tone_draws_the_gaussian_filter(analyzer):
@@ -99,3 +89,88 @@ def test_couplings_round_and_hold(analyzer):
     assert float(sa.query("FREQ:SPAN 1 MHz;:BAND?")) == 9100
     assert float(sa.query("BAND:AUTO OFF;:FREQ:SPAN 1 GHz;:BAND?")) == 9100
     assert sa.query("FORM INT,48;:FORM?") == "INT,32"
+
+
+@pytest.mark.parametrize(
+    ("commands", "query", "expected"),
+    [
+        ("FREQ:STAR 1 GHz;STOP 3 GHz", "FREQ:CENT?;SPAN?", [2e9, 2e9]),
+        ("FREQ:STOP 1 GHz;STAR 2 GHz", "FREQ:SPAN?", [10]),
+        ("FREQ:SPAN 1", "FREQ:SPAN?", [10]),
+        ("FREQ:STAR -1 GHz", "FREQ:STAR?", [-80e6]),
+        ("FREQ:SPAN 0;SPAN:FULL", "FREQ:STAR?;STOP?", [10e6, 26.5e9]),
+        ("FREQ:TUNE:IMM", "FREQ:CENT?;SPAN?", [1e9, 25e6]),
+        ("BWID 1.05 kHz", "BAND?;:BAND:AUTO?;VID?", [1100, 0, 1100]),
+        ("BAND 300;:BAND:TYPE NOIS", "BAND?", [316.8]),
+        ("BAND:TYPE IMP;:BAND 444;:BAND:TYPE DB3", "BAND?", [300]),
+        ("BAND:TYPE DB6;:BAND 1410;:BAND:TYPE DB3", "BAND?", [1000]),
+        ("BAND MAX", "BAND?", [8e6]),
+        ("BAND:VID 100;VID:AUTO ON", "BAND:VID?", [3e6]),
+        ("FREQ:SPAN 1 MHz;:BAND 1 kHz", "SWE:TIME?", [2.5]),
+        ("FREQ:SPAN 1 MHz;:BAND 1 kHz;:BAND:VID 100", "SWE:TIME?", [25]),
+        ("FREQ:SPAN 1 MHz;:BAND 1 kHz;:SWE:TIME 1;TIME:AUTO ON", "SWE:TIME?", [2.5]),
+        ("FREQ:SPAN 1 MHz;:BAND 100;:SWE:TYPE SWE", "SWE:TIME?;TYPE:AUTO?", [250, 0]),
+        ("DISP:WIND:TRAC:Y:RLEV 15", "POW:ATT?", [26]),
+        ("DISP:WIND:TRAC:Y:RLEV -60", "POW:ATT?", [6]),
+        ("POW:ATT 40;ATT:AUTO ON", "POW:ATT?", [10]),
+        ("SWE:POIN 11;:SYST:PRES", "SWE:POIN?;:INIT:CONT?", [1001, 1]),
+        ("SWE:POIN 11;:CONF:SAN", "SWE:POIN?;:INIT:CONT?", [1001, 0]),
+        ("SWE:POIN 11;:CONF:SAN:NDEF", "SWE:POIN?", [11]),
+        ("INIT:REST", "STAT:OPER:COND?;*OPC?;COND?", [8, 1, 0]),
+        ("TRIG:SOUR EXT;:INIT:SAN;:ABOR", "*OPC?;:STAT:OPER:COND?", [1, 0]),
+        ("CALC:MARK2:STAT ON", "CALC:MARK2:X?;STAT?", [13.255e9, 1]),
+        ("CALC:MARK2:MODE POS;X 30 GHz", "CALC:MARK2:Y?", [9.91e37]),
+    ],
+)
+def test_settings(analyzer, commands, query, expected):
+    _, sa = analyzer(TONE)
+    sa.write(commands)
+    assert [float(x) for x in sa.query(query).split(";")] == pytest.approx(expected)
+    assert error(sa) == 0
+
+
+def test_fft_sweeps_go_as_span_over_rbw_and_cannot_be_timed(analyzer):
+    _, sa = analyzer(TONE)
+    assert sa.query("FREQ:SPAN 1 MHz;:BAND 100;:SWE:TYPE?") == "FFT"
+    assert float(sa.query("FREQ:SPAN 2 MHz;:SWE:TIME?")) == 2 * float(sa.query("FREQ:SPAN 1 MHz;:SWE:TIME?"))
+    sa.write("SWE:TIME 1")
+    assert error(sa) == -221
+
+
+def test_units_and_formats(analyzer):
+    _, sa = analyzer(TONE)
+    sweep(sa, "FREQ:SPAN 0;:SWE:POIN 3")
+    for unit, value in {"DBMV": 26.99, "DBUV": 86.99, "V": 0.02236, "W": 1e-5, "DBM": -20}.items():
+        assert sa.query_ascii_values(f"UNIT:POW {unit};:FORM ASC;:TRAC? TRACE1") == pytest.approx([value] * 3, rel=1e-3)
+    assert sa.query_binary_values("FORM INT,32;:FORM:BORD SWAP;:TRAC? TRACE1", "i") == [-20000] * 3
+    assert sa.query_binary_values("FORM REAL,32;:READ:SAN1?", "f")[1::2] == pytest.approx([-20] * 3, abs=1e-3)
+
+
+def test_holds_keep_the_extremes_and_a_viewed_trace_stays(analyzer):
+    bench, sa = analyzer(TONE)
+    sa.write("FREQ:CENT 1 GHz;SPAN 0;:SWE:TIME 1;:TRAC2:TYPE MAXH;:TRAC3:MODE MINH;:AVER:COUN 3;:INIT")
+    assert sa.query("DET:TRAC1?;TRAC2?;TRAC3?;:TRAC3:MODE?") == "NORM;POS;NEG;MINH"
+    for power in ("-30 dBm", "-25 dBm"):
+        bench.clock.sleep(1)
+        bench.operate(adjust={"transmitter.power": power})
+    sa.query("*OPC?")
+    assert [fetch(sa, n)[500] for n in (1, 2, 3)] == pytest.approx([-25, -20, -30], abs=0.01)
+    assert sa.query("TRAC2:MODE VIEW;UPD?;:INIT;*OPC?") == "0;1"
+    assert [fetch(sa, n)[500] for n in (2, 3)] == pytest.approx([-20, -25], abs=0.01)
+
+
+def test_markers_walk_from_peak_to_peak(analyzer):
+    _, sa = analyzer(PULSES)
+    sweep(sa, "FREQ:SPAN 5 MHz;:BAND 10 kHz;:SWE:TIME 2;:DET:TRAC POS")
+    found = [float(sa.query(f"CALC:MARK:{step};:CALC:MARK:X?")) - 1e9 for step in ("MAX", "MAX:RIGH", "MAX:LEFT")]
+    assert found == pytest.approx([0, 1.43e6, 0], abs=5e3)
+    assert float(sa.query("CALC:MARK:MAX:NEXT;:CALC:MARK:Y?")) == pytest.approx(-36.45 - 13.26, abs=0.05)
+    for limit in ("THR -45", "THR:STAT OFF;:CALC:MARK:PEAK:EXC 90"):
+        sa.write(f"CALC:MARK:MAX;:CALC:MARK:PEAK:{limit};:CALC:MARK:MAX:NEXT")
+        assert error(sa) == -200
+
+
+def test_a_single_point_is_swept_by_every_detector(analyzer):
+    _, sa = analyzer(PULSES, noise=True)
+    for detector in ("POS", "NEG", "SAMP", "NORM", "AVER", "AVER;:AVER:TYPE RMS", "POS;:BAND:VID 1 kHz"):
+        assert np.isfinite(sweep(sa, f"FREQ:SPAN 1 MHz;:SWE:POIN 1;:DET:TRAC {detector}")).all()

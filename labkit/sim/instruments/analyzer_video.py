@@ -124,7 +124,7 @@ def _detected(sweep: Sweep, video: Reals, grid: Reals, row: NDArray[np.intp], de
                 time // period * before[row, -1] + before[row, index] + past * (video[row, index] + value) / 2
             )
 
-        return (area(begins + width) - area(begins)) / width
+        return np.asarray((area(begins + width) - area(begins)) / width)
     sign = -1 if detector == "NEG" else 1
     extreme = (sign * video).argmax(axis=1)[row]
     seen = np.max([sign * locate(begins + part * width)[2] for part in np.linspace(0, 1, 5)], axis=0)
