@@ -68,7 +68,7 @@ class Lab:
         """Return a plain PyVISA session with an instrument, with LF ending each message."""
         if name not in self.resources:
             raise InputError(f"the simulated bench has no instrument {name!r}. {choices(name, self.resources)}")
-        options = {"read_termination": "\n", "write_termination": "\n", "timeout": 60_000} | options
+        options = {"read_termination": "\n", "write_termination": "\n", "timeout": 60_000, **options}
         resource = pyvisa.ResourceManager(self.visa).open_resource(self.resources[name], **options)
         self._stack.callback(resource.close)
         return cast(MessageBasedResource, resource)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from labkit.sim.simulation import Simulation
 
@@ -11,7 +12,7 @@ _HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace
 
 def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: str) -> str:
     """Return what the simulation's user knows of it, with these addresses."""
-    setup = simulation.setup | {"visa": "@py", "control": control}
+    setup: dict[str, Any] = simulation.setup | {"visa": "@py", "control": control}
     if isinstance(kit := setup.get("kit"), str) and (simulation.folder / kit).is_file():
         setup["kit"] = str(simulation.folder / kit)
     setup["instruments"] = {

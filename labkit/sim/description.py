@@ -20,7 +20,7 @@ _NAME = r"[A-Za-z0-9][A-Za-z0-9_-]*"
 
 
 class _File(Schema):
-    description: str = ""
+    description: str | None = None
     extends: str | None = None
     """A built-in bench, or another file."""
     noise: bool | None = None
