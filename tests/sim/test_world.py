@@ -105,7 +105,8 @@ def test_the_radars_truth_lies_within_what_its_bench_file_states():
     for seed in range(10):
         radar = Simulation.load("radar", seed=seed)
         setup = Setup.model_validate(radar.setup)
-        assert radar.world.incident("coupler.1")[0].power_w == pytest.approx(25e3, rel=1e-12)
+        [(launched, _)] = radar.world.incident_over("coupler.1", None)
+        assert launched.power_w == pytest.approx(25e3, rel=1e-12)
         ports = {
             "power-meter": "power-meter.1",
             "scope": "detector.1",

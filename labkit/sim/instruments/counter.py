@@ -190,10 +190,10 @@ class Counter(Receiver[CounterFigures]):
         whole, part = np.divmod(hertz / step_hz, 1.0)
         phases = self.rng.uniform(size=len(hertz)) if self.world.noise else np.full(len(hertz), 0.5)
         if not self._gap_free:
-            return (whole + np.floor(part + phases)) * step_hz
+            return np.asarray((whole + np.floor(part + phases)) * step_hz)
         total = (phases[0] if self._carried is None else self._carried) + np.cumsum(part)
         self._carried = float(total[-1] % 1)
-        return (whole + np.diff(np.floor(total), prepend=0.0)) * step_hz
+        return np.asarray((whole + np.diff(np.floor(total), prepend=0.0)) * step_hz)
 
     @property
     def _running(self) -> bool:

@@ -33,4 +33,6 @@ def _filtered(time_bytes: bytes, volt_bytes: bytes, bandwidth_hz: float) -> Vide
     at = np.minimum(np.searchsorted(knots, within, side="right") - 1, len(spans) - 1)
     run = within - knots[at]
     integral = turns * areas[-1] + areas[at] + run * (volts[at] + slopes[at] * run / 2)
-    return Video(times, np.diff(integral) @ _WEIGHTS / _WEIGHTS.sum() / (sigma / 4))
+    smooth = np.diff(integral) @ _WEIGHTS / _WEIGHTS.sum() / (sigma / 4)
+    smooth[-1] = smooth[0]  # or rounding could hide an edge that lies on the seam from the trigger
+    return Video(times, smooth)
