@@ -383,7 +383,8 @@ class World:
                 self._ask(driven)
                 if self._emitted == before:
                     break
-        return [pair for name in circuit.parts if name != self._emitting for pair in self._emitted.get(name, ())]
+        names = sorted(circuit.parts, key=lambda name: name in self._driven)  # carriers before their products
+        return [pair for name in names if name != self._emitting for pair in self._emitted.get(name, ())]
 
     def _ask(self, names: list[str]) -> None:
         try:

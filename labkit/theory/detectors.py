@@ -48,7 +48,11 @@ def video_response(time_s: Reals, volts: Reals, time_constant_s: float) -> tuple
         return time_s, volts
     settling = -2 * tau * np.log(np.append(np.linspace(1, 0, 33)[1:-1], [0.01, 1e-3, 1e-5]))
     added = (time_s[:-1, None] + settling)[settling < np.diff(time_s)[:, None]]
-    times = np.unique(np.concatenate([time_s, added]))
+    bends = np.abs(np.diff(volts)) / np.ptp(volts) * np.minimum(np.diff(time_s) / tau, 1)
+    pieces = np.ceil(np.sqrt(500 * bends))[:, None]  # a ramp comes out as a parabola at first
+    cuts = np.arange(1, pieces.max())
+    along = (time_s[:-1, None] + np.diff(time_s)[:, None] * cuts / np.maximum(pieces, 1))[cuts < pieces]
+    times = np.unique(np.concatenate([time_s, added, along]))
     drive, steps = np.interp(times, time_s, volts), np.diff(times) / tau
     pushes = np.diff(drive) * np.expm1(-steps) / steps
     lags = [0.0]  # y - v, had it begun at zero

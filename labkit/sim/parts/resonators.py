@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -32,7 +32,7 @@ class _Resonator(Kind):
         return frequency, q
 
     def prepare(self) -> int:
-        return self.s(np.zeros(1)).shape[1]
+        return len(self.s(np.zeros(1))[0])
 
     def s(self, f: Reals) -> Complexes:
         frequency, q = self.resonance
@@ -52,7 +52,7 @@ class _FilledCavity(_Cavity):
     loss_tangent: Ratio = Field(default=0.0, ge=0)
 
     @property
-    def _losses(self) -> dict[str, float]:
+    def _losses(self) -> dict[str, Any]:
         return {"conductivity_s_m": materials.conductivity_s_m(self.metal), "loss_tangent": self.loss_tangent}
 
 
