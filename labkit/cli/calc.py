@@ -1,14 +1,16 @@
 """`labkit calc`: everyday questions, answered from `labkit.theory`. The answers are in the modules beside this one."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from cyclopts import App
+from cyclopts import App, Parameter
 
 from labkit.cli.app import new_app
 
 if TYPE_CHECKING:
     from labkit.cli.calc_sheet import Sheet
+
+_Signed = Annotated[str | None, Parameter(allow_leading_hyphen=True)]  # -10dBm is a value, not an option
 
 
 def calc_app(sort_key: int) -> App:
@@ -25,7 +27,7 @@ def waveguide(
     guide: str | None = None,
     *,
     frequency: str | None = None,
-    length: str | None = None,
+    length: _Signed = None,
     width: str | None = None,
     height: str | None = None,
     diameter: str | None = None,
@@ -69,10 +71,10 @@ def microstrip(
     *,
     height: str,
     permittivity: str,
-    impedance: str | None = None,
+    impedance: _Signed = None,
     width: str | None = None,
     frequency: str | None = None,
-    length: str | None = None,
+    length: _Signed = None,
     angle: str | None = None,
     thickness: str | None = None,
     loss_tangent: str | None = None,
@@ -121,7 +123,7 @@ def cavity(
     width: str | None = None,
     height: str | None = None,
     diameter: str | None = None,
-    length: str | None = None,
+    length: _Signed = None,
     frequency: str | None = None,
     mode: str | None = None,
     post: str | None = None,
@@ -181,15 +183,15 @@ def antenna(
     apex: str | None = None,
     apex_e: str | None = None,
     focal_length: str | None = None,
-    taper: str | None = None,
+    taper: _Signed = None,
     blockage: str | None = None,
     surface_error: str | None = None,
     permittivity: str | None = None,
     loss_tangent: str | None = None,
-    gain: str | None = None,
+    gain: _Signed = None,
     distance: str | None = None,
-    other_gain: str | None = None,
-    power: str | None = None,
+    other_gain: _Signed = None,
+    power: _Signed = None,
     json: bool = False,
 ) -> None:
     """An antenna's gain, beamwidths and far-field distance, a patch's size, and the loss of a link.
@@ -242,15 +244,15 @@ def antenna(
 def mismatch(
     *,
     swr: str | None = None,
-    return_loss: str | None = None,
+    return_loss: _Signed = None,
     reflection: str | None = None,
-    impedance: str | None = None,
+    impedance: _Signed = None,
     reference: str | None = None,
     source_swr: str | None = None,
-    source_return_loss: str | None = None,
-    loss: str | None = None,
-    power: str | None = None,
-    directivity: str | None = None,
+    source_return_loss: _Signed = None,
+    loss: _Signed = None,
+    power: _Signed = None,
+    directivity: _Signed = None,
     json: bool = False,
 ) -> None:
     """SWR, return loss and reflection from one another, and the error that a mismatch causes.

@@ -68,8 +68,6 @@ def _link(sheet: Sheet, f: float, gain_dbi: float | None, power_dbm: float | Non
         return
     other = _gain_dbi(sheet, "other_gain") if sheet.has("other_gain") else gain_dbi
     transmission = float(propagation.friis_db(f, distance, gain_dbi, other))
-    if transmission > 0:
-        raise InputError("antennas of this gain are in each other's near field at this distance: Friis does not hold")
     sheet.add("transmission", transmission, "dB", f"to an antenna of {other:.4g} dBi, matched and aligned")
     if power_dbm is not None:
         density = 1e-3 * 10 ** ((power_dbm + gain_dbi) / 10) / (4 * math.pi * distance**2)
@@ -120,7 +118,7 @@ def _aperture(sheet: Sheet, f: float) -> Antenna:
 
 
 def _patch(sheet: Sheet, f: float) -> Antenna:
-    sheet.title = "Rectangular patch"
+    sheet.title = "Rectangular patch on an infinite ground plane"
     substrate = sheet.number("height", "m"), sheet.number("permittivity", ""), sheet.number("loss_tangent", "", 0.0)
     patch = Patch.design(f, *substrate)
     sheet.add("width", patch.width_m, "m")

@@ -16,6 +16,21 @@ from labkit.units import format_quantity
 _NEIGHBOURS = 4
 _TOO_NEAR = 0.01
 
+# A shape's usual mode, and its resonance, length and Q as functions that take its cross-section first.
+_Shape = tuple[str, Callable[..., Reals], Callable[..., Reals], Callable[..., Reals]]
+_BOX: _Shape = (
+    "TE101",
+    resonators.rectangular_cavity_hz,
+    resonators.rectangular_cavity_length_m,
+    resonators.rectangular_cavity_q,
+)
+_CYLINDER: _Shape = (
+    "TE011",
+    resonators.cylindrical_cavity_hz,
+    resonators.cylindrical_cavity_length_m,
+    resonators.cylindrical_cavity_q,
+)
+
 
 def cavity(sheet: Sheet) -> None:
     shape = sheet.one_of("guide", "width", "diameter")
@@ -37,24 +52,15 @@ def cavity(sheet: Sheet) -> None:
 def _hollow(sheet: Sheet, shape: str) -> tuple[float, float]:
     material = sheet.material()
     permittivity = material.pop("permittivity")
-    resonance: Callable[..., Reals]
-    tuned: Callable[..., Reals]
-    quality: Callable[..., Reals]
     if shape == "diameter":
         across: tuple[float, ...] = (sheet.number("diameter", "m") / 2,)
-        mode, sheet.title = sheet.text("mode", "TE011"), f"Cylindrical cavity, {2e3 * across[0]:g} mm across"
-        resonance, tuned = resonators.cylindrical_cavity_hz, resonators.cylindrical_cavity_length_m
-        quality = resonators.cylindrical_cavity_q
+        sheet.title = f"Cylindrical cavity, {2e3 * across[0]:g} mm across"
     else:
         size = guide(sheet.text("guide")) if shape == "guide" else None
         across = (size.a_m, size.b_m) if size else (sheet.number("width", "m"), sheet.number("height", "m"))
-        mode, sheet.title = (
-            sheet.text("mode", "TE101"),
-            f"Rectangular cavity, {across[0] * 1e3:g} x {across[1] * 1e3:g} mm",
-        )
-        resonance, tuned = resonators.rectangular_cavity_hz, resonators.rectangular_cavity_length_m
-        quality = resonators.rectangular_cavity_q
-    mode = mode.strip().upper()
+        sheet.title = f"Rectangular cavity, {across[0] * 1e3:g} x {across[1] * 1e3:g} mm"
+    usual, resonance, tuned, quality = _CYLINDER if shape == "diameter" else _BOX
+    mode = sheet.text("mode", usual).strip().upper()
     if sheet.one_of("length", "frequency") == "length":
         length = sheet.number("length", "m")
     else:

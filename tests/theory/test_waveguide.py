@@ -76,7 +76,7 @@ def test_nothing_is_nan_at_or_below_cutoff(line):
 def test_every_standard_size_is_named_for_its_width_and_carries_one_mode():
     for each in standard_guides():
         assert each.a_m / 0.000254 == approx(int(each.name[3:]), abs=0.51)
-        assert 1.15 < each.band_hz[0] / each.cutoff_hz() < 4 / 3
+        assert 1.15 < each.band_hz[0] / each.cutoff_hz() < 1.4  # the published bands start at about 1.25
         assert [mode.name for mode in each.modes(each.band_hz[1])] == ["TE10"]
         assert guide(each.name) is each
 

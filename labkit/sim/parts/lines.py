@@ -156,10 +156,10 @@ class Coplanar(_Strip, type="coplanar"):
 
     @cached_property
     def _line(self) -> coplanar.Coplanar:
-        rest = self.gap, self.height, self.thickness, self.backed
+        line, gap, height = coplanar.Coplanar, self.gap, self.height
         if self.impedance:
-            return coplanar.Coplanar.of_impedance(self.impedance, *rest, **self._material)
-        return coplanar.Coplanar(self.width or 0.0, *rest, **self._material)
+            return line.of_impedance(self.impedance, gap, height, self.thickness, self.backed, **self._material)
+        return line(self.width or 0.0, gap, height, self.thickness, self.backed, **self._material)
 
 
 class Slotline(_TwoConductor, type="slotline"):
