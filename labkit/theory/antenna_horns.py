@@ -80,7 +80,7 @@ class _RectangularHorn(_Horn):
 
     def _across(self, k: Reals, kx: Reals) -> Numbers:
         turn, apex = np.pi / self.width_m, self._apexes_m[0]
-        return np.asarray(_strip(k, kx + turn, self.width_m, apex) + _strip(k, kx - turn, self.width_m, apex)) / 2
+        return np.asarray((_strip(k, kx + turn, self.width_m, apex) + _strip(k, kx - turn, self.width_m, apex)) / 2)
 
     def _up(self, k: Reals, ky: Reals) -> Numbers:
         return _strip(k, ky, self.height_m, self._apexes_m[1])

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from labkit.errors import InputError, choices
-from labkit.sim.parts.antennas import Antenna
+from labkit.sim.parts.antennas import Antenna, Last
 from labkit.sim.parts.kind import Kind, Placed
 from labkit.sim.world import Complexes, Reals
 from labkit.theory import antenna_polarisation, networks, propagation
@@ -40,33 +40,39 @@ class Range(Kind, type="range"):
 
     def scattering(self, f: Reals, time_s: Reals) -> Complexes:
         source, turned = self._antenna(1), self._antenna(2)
-        link = np.zeros(1, dtype=np.complex128)
-        if source is not None and turned is not None and len(f):
-            link = self._link(source, turned, _once(f), *(self._angles(key, time_s) for key in _AXES))
+        if source is None or turned is None or not len(f):
+            return networks.matrix(f, [[0, 0], [0, 0]])
+        state = [_once(f), *(self._angles(key, time_s) for key in _AXES)]
+        key = source.model, source.roll, turned.model, turned.roll, *(values.tobytes() for values in state)
+        link = self._last_link.get(key, lambda: self._link(source, turned, *state))
         return networks.matrix(f, [[0, link], [link, 0]])
 
     def _link(self, source: Antenna, turned: Antenna, f: Reals, *angles: Reals) -> Complexes:
         azimuth, elevation, roll, source_roll = angles
-        radiating = np.where(f > 0, f, 1.0)
-        key = source, radiating.tobytes(), source_roll.tobytes()
-        if not self._sent or self._sent[0][0][0] is not source or self._sent[0][0][1:] != key[1:]:
-            self._sent[:] = [(key, source.model.seen_from(radiating, roll_deg=source.roll + source_roll))]
+        above_dc, source_roll = np.where(f > 0, f, 1.0), source_roll + source.roll
+        key = source.model, f.tobytes(), source_roll.tobytes()
+        sent = self._last_sent.get(key, lambda: source.model.seen_from(above_dc, roll_deg=source_roll))
         seen = turned.model.seen_from(
-            radiating, azimuth - self.boresight, elevation + self.elevation, roll + turned.roll
+            above_dc, azimuth - self.boresight, elevation + self.elevation, roll + turned.roll
         )
-        fields = antenna_polarisation.coupling(self._sent[0][1], seen)
+        fields = antenna_polarisation.coupling(sent, seen)
         link = np.where(fields == 0, 0, fields * propagation.free_space(f, self.distance))
         return np.asarray(link * (1 / np.maximum(np.abs(link), 1)))  # too close for Friis, but still passive
 
     @cached_property
-    def _sent(self) -> list[tuple[tuple[Antenna, bytes, bytes], Complexes]]:
-        """The source's last field, which a scan asks for at every step."""
-        return []
+    def _last_sent(self) -> Last:
+        return Last()
+
+    @cached_property
+    def _last_link(self) -> Last:
+        return Last()
 
     def _angles(self, key: str, time_s: Reals) -> Reals:
         if (name := getattr(self, key)) is None:
             return np.zeros(1)
         axis = self.site.world.axes[name]
+        if len(time_s) == 1:
+            return np.array([axis(float(time_s[0]))], dtype=np.float64)
         times, index = np.unique(time_s, return_inverse=True)
         return _once(np.array([axis(time) for time in times.tolist()], dtype=np.float64)[index])
 
@@ -79,4 +85,4 @@ class Range(Kind, type="range"):
 
 def _once(values: Reals) -> Reals:
     """Return a single value where all are alike, so that what depends on it is computed once."""
-    return values[:1] if (values == values[0]).all() else values
+    return values[:1] if len(values) == 1 or (values == values[0]).all() else values

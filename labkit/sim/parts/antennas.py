@@ -1,5 +1,6 @@
 """Kinds of antenna. An antenna's port 1 is its feed; its port 2 stands it on a range."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
@@ -14,6 +15,18 @@ from labkit.theory import antennas, networks, waveguide
 from labkit.theory.antenna_horns import TE11_ROOT
 from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 from labkit.units import Decibels, Degrees, Hertz, Metres, Ratio
+
+
+class Last:
+    """The last answer and what it depended on. Receivers ask the same question many times over."""
+
+    _key: object = None
+
+    def get(self, key: object, compute: Callable[[], Complexes]) -> Complexes:
+        if key != self._key:
+            self._value: Complexes = compute()
+            self._key = key
+        return self._value
 
 
 class Antenna(Kind):
@@ -39,11 +52,19 @@ class Antenna(Kind):
         return 2
 
     def scattering(self, f: Reals, time_s: Reals) -> Complexes:
+        mounted = self.site.world.mate(f"{self.site.name}.2") is not None
+        return self._last.get((f.tobytes(), mounted), lambda: self._feed(f, mounted)).copy()
+
+    @cached_property
+    def _last(self) -> Last:
+        return Last()
+
+    def _feed(self, f: Reals, mounted: bool) -> Complexes:
         """The feed is a lossless two-port. Off a range, what passes it is radiated and gone."""
-        own = self.model.reflection(f[:1] if len(f) and f[0] == f[-1] and (f == f[0]).all() else f)
+        own = self.model.reflection(f)
         added = networks.reflection_of_swr(self.swr) * np.exp(1j * np.pi * self.site.deviate("phase"))
         s11 = (own + added) / (1 + own * np.conj(added))
-        if not self.site.world.mate(f"{self.site.name}.2"):
+        if not mounted:
             return networks.matrix(f, [[s11, 0], [0, 0]])
         turn = np.exp(1j * np.angle(1 + own))
         through = turn * np.sqrt(np.maximum(1 - np.abs(s11) ** 2, 0))
