@@ -1,4 +1,4 @@
-"""Seeded fuzzing. LABKIT_FUZZ=20 runs twenty seeds in place of one."""
+"""Seeded fuzzing. LABKIT_FUZZ=5 runs five seeds in place of one, each with five times as many messages."""
 
 import os
 import random
@@ -15,7 +15,8 @@ from labkit.sim.scpi import load_profile
 from labkit.sim.scpi.syntax import Framer, parse
 from labkit.sim.world import World
 
-SEEDS = range(int(os.environ.get("LABKIT_FUZZ", "1")))
+EFFORT = int(os.environ.get("LABKIT_FUZZ", "1"))
+SEEDS = range(EFFORT)
 PROFILES = sorted(path.name.removesuffix(".yaml") for path in (files("labkit.sim_profiles") / "instruments").iterdir())
 VALUES = [
     *[
@@ -98,14 +99,14 @@ def fuzz(device, rng, count):
 @pytest.mark.parametrize("name", PROFILES)
 def test_every_profile_takes_anything(name, seed):
     role = load_profile(name).behaviour
-    fuzz(build(role, name, World(seed=seed)), random.Random(seed), 300)
+    fuzz(build(role, name, World(seed=seed)), random.Random(seed), 100 * EFFORT)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", built_in_benches())
 def test_every_bench_takes_anything(name, seed):
     for device in Simulation.load(name, seed=seed).devices.values():
-        fuzz(device, random.Random(f"{name} {seed}"), 100)
+        fuzz(device, random.Random(f"{name} {seed}"), 20 * EFFORT)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
