@@ -224,6 +224,12 @@ class Signal:
     """The wave in √W, at the top of a pulse. NaN if it crossed a part that is not defined at its frequency."""
     modulation: Modulation | None = None
     phase_noise: PhaseNoise | None = None
+    faint: bool = False
+    """A by-product too weak to matter to a broadband reading. Where it is not defined it counts as nothing."""
+
+    def __post_init__(self) -> None:
+        if self.faint and not self.defined:
+            object.__setattr__(self, "amplitude", 0j)
 
     @property
     def power_w(self) -> float:

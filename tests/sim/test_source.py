@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support.rig import error_codes, rig
 
+from labkit.sim.world import Part
+
 PULSE = "PULM:SOUR:INT FRUN;:PULM:INT:PER 1 ms;PWID 10 us;:PULM:STAT ON"
 
 
@@ -81,3 +83,17 @@ def test_sidebands_are_those_of_the_envelope(source, setup, line, size):
     assert modulation.lines(np.arange(-5, 6)) == pytest.approx(spectrum[np.arange(-5, 6)], abs=1e-9)
     assert abs(spectrum[line]) == pytest.approx(size, abs=1e-4)
     assert modulation.mean_power == pytest.approx(np.sum(np.abs(spectrum) ** 2))
+
+
+def test_a_faint_harmonic_beyond_a_parts_band_spoils_no_broadband_reading(source):
+    class MeasuredTo12GHz(Part):
+        ports = 2
+
+        def scattering(self, frequencies_hz, time_s):
+            return np.where(frequencies_hz < 12e9, 1, np.nan)[:, None, None] * np.array([[0, 1], [1, 0j]])
+
+    source.world.add("filter", MeasuredTo12GHz())
+    source.world.connect("source.1", "filter.1")
+    source.world.connect("filter.2", "load.1")
+    assert sum(signal.power_w for signal in source.world.incident("load.1")) == pytest.approx(1e-3)
+    assert not emitted(source, "FREQ 15 GHz").defined
