@@ -22,7 +22,6 @@ from labkit.schema import Schema, validate
 from labkit.units import Dbm, Hertz
 
 AXIS = "cal_frequency"
-_REFLECTS = ("short", "open", "load")
 
 
 def _split_ports(given: object) -> object:
@@ -84,7 +83,7 @@ def needs_vna(plan: SweepParameters, setup: object) -> list[str]:
 def measure_standards(plan: SweepParameters, session: Session) -> None:
     """Set the VNA up, and take the operator through the standards."""
     kit, ports = _choose_kit(plan, session), plan.chosen_ports()
-    connections = [(name, (port,)) for port in ports for name in _REFLECTS] + [("thru", ports)] * (len(ports) == 2)
+    connections = [(name, (port,)) for port in ports for name in _reflects(kit)] + [("thru", ports)] * (len(ports) == 2)
     for name, _ in connections:
         kit.standard(name)
     if stated_hz := [f for f in (plan.start, plan.stop) if f]:
@@ -106,7 +105,7 @@ def measure_standards(plan: SweepParameters, session: Session) -> None:
             session.save("cal_thru", s, "", [AXIS, "port_out", "port_in"], f"Raw reading of the thru {where}")
         else:
             index = ports.index(used[0])
-            session.save(f"cal_{name}_{used[0]}", s[:, index, index], "", [AXIS], f"Raw reading of the {name}")
+            session.save(_reading(name, used[0]), s[:, index, index], "", [AXIS], f"Raw reading of the {name}")
     if len(ports) == 2:
         save_port_axes(session, 2)
 
@@ -120,8 +119,8 @@ def solve(run: Run) -> ErrorTerms:
     """Solve the calibration whose standards a run holds."""
     record, raw = run.meta["notes"]["calibration"], run.raw
     kit, f = validate(Kit, record["kit"], f"{run.path}: kit"), raw[AXIS]
-    defined = {name: kit.definition(name, f) for name in _REFLECTS}
-    first, *second = ({name: raw[f"cal_{name}_{port}"] for name in _REFLECTS} for port in record["ports"])
+    defined = {name: kit.definition(name, f) for name in _reflects(kit)}
+    first, *second = ({name: raw[_reading(name, port)] for name in defined} for port in record["ports"])
     if not second:
         return solve_sol(f, first, defined, impedance_ohm=kit.impedance)
     thru = kit.definition("thru", f)
@@ -130,6 +129,14 @@ def solve(run: Run) -> ErrorTerms:
 
 def vna_name(vna: Vna) -> str:
     return f"{vna.identity.model} {vna.identity.serial}"
+
+
+def _reflects(kit: Kit) -> tuple[str, ...]:
+    return ("short", "offset-short" if kit.cutoff else "open", "load")
+
+
+def _reading(standard: str, port: int) -> str:
+    return f"cal_{standard.replace('-', '_')}_{port}"
 
 
 def _choose_kit(plan: SweepParameters, session: Session) -> Kit:

@@ -1,4 +1,4 @@
-description: A WR-90 bench. A network analyser with launchers, a kit and spare devices; a source, a power meter and an analyser.
+description: A WR-90 bench. A network analyser with a kit and spare devices; a source, a power meter and an analyser.
 
 instruments:
   vna: keysight-pna
@@ -9,9 +9,7 @@ instruments:
   analyzer: keysight-x-series
 
 parts:
-  # The test ports are the flanges launcher-1.2 and launcher-2.2.
-  launcher-1: &launcher {type: launcher, frequency: 10 GHz, tolerance: {frequency: 50 MHz, loss: 0.03 dB}}
-  launcher-2: *launcher
+  # vna.1 and vna.2 are the test flanges: the adapters to waveguide count among the VNA's error terms.
   dut: {type: iris-filter, frequency: 10 GHz, bandwidth: 400 MHz, order: 3, ripple: 0.1 dB, tolerance: {frequency: 5 MHz}}
 
   short: {type: standard, name: short}
@@ -33,16 +31,14 @@ parts:
   termination-2: *termination
 
   # A device goes between source-launcher.2 and tap.1.
-  source-launcher: *launcher
+  source-launcher: &launcher {type: launcher, frequency: 10 GHz, tolerance: {frequency: 50 MHz, loss: 0.03 dB}}
   tap: {type: hole-coupler, coupling: 20 dB, holes: 10, directivity: 40 dB, tolerance: {coupling: 0.3 dB}}
   tap-load: *termination
   analyzer-launcher: *launcher
 
 connections:
-  vna.1: launcher-1.1
-  launcher-1.2: dut.1
-  vna.2: launcher-2.1
-  launcher-2.2: dut.2
+  vna.1: dut.1
+  vna.2: dut.2
   source.1: source-launcher.1
   source-launcher.2: tap.1
   tap.2: power-meter.1  # a waveguide mount

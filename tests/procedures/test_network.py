@@ -45,6 +45,13 @@ def test_a_real_file_as_the_device_is_recovered(shared_data, tmp_path, name):
     assert np.abs(run.network().s - device.s).max() < 1e-5
 
 
+def test_a_waveguide_bench_calibrates_with_an_offset_short(tmp_path):
+    with labkit.open_bench("sim:xband", noise=False) as bench:
+        network = labkit.run_procedure("sparams", bench, out=tmp_path, points=101).network()
+        assert np.abs(network.s - truth(bench, network.f, ["dut.1", "dut.2"])).max() < 1e-5
+    assert network.f[[0, -1]].tolist() == [8.2e9, 12.4e9]
+
+
 def test_a_stored_calibration_is_used_and_copied_into_the_run(calibration, tmp_path):
     with labkit.open_bench("sim:coax", noise=False, seed=5) as bench:
         run = labkit.run_procedure("sparams", bench, out=tmp_path, calibration=calibration)

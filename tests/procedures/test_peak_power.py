@@ -63,7 +63,7 @@ def test_a_stated_duty_cycle_uses_no_scope(measure):
     [
         ({}, {"power-meter.1": None}, "no signal"),
         ({"transmitter.power": 50}, {}, "within 10 dB"),
-        ({"transmitter.power": 150e3}, {}, "over the mount's range|[Oo]verload"),
+        ({"transmitter.prf": 5e3}, {}, "over the mount's range|[Oo]verload"),
         (
             {
                 "transmitter.power": 100,

@@ -94,7 +94,7 @@ def test_the_coax_device_is_passive_asymmetric_and_not_reciprocal():
 
 
 def test_the_kits_open_has_its_published_reflection():
-    coax = Simulation.load("coax")
+    coax = Simulation.load("coax", noise=False)
     coax.operate({"vna.1": "open.1"})
     assert coax.world.scattering(["vna.1"], 18e9)[0, 0, 0] == pytest.approx(0.624384 - 0.774404j, abs=1e-5)
     assert coax.world.mate("dut.1") is None

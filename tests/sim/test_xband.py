@@ -52,7 +52,7 @@ def test_the_vane_moves_the_calibrated_vna_by_12_db(seed):
             return bench.vna.measure().s[:, port - 1, port - 1]
 
         def between(name):
-            bench.simulation.operate({"launcher-1.2": f"{name}.1", "launcher-2.2": f"{name}.2"})
+            bench.simulation.operate({"vna.1": f"{name}.1", "vna.2": f"{name}.2"})
             return bench.vna.measure()
 
         def network(s11, s21, s22):
