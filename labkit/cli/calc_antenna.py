@@ -12,7 +12,8 @@ from labkit.theory.antenna_patch import Patch
 from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 from labkit.units import format_quantity
 
-_MOST_WAVELENGTHS = 2000
+# Past these sizes, in wavelengths, the search for the beamwidth takes too long.
+_LARGEST, _LARGEST_CONE = 500, 30
 
 
 def antenna(sheet: Sheet) -> None:
@@ -49,10 +50,16 @@ def antenna(sheet: Sheet) -> None:
 
 def _describe(sheet: Sheet, model: Antenna, f: float) -> float:
     low, high = model.band_hz
-    high = min(high, _MOST_WAVELENGTHS * SPEED_OF_LIGHT_M_S / model.size_m)
     if not low <= f <= high:
-        band = f"{format_quantity(low, 'Hz', 4)} to {format_quantity(high, 'Hz', 4)}"
+        band = format_quantity(low, "Hz", 4) + (f" to {format_quantity(high, 'Hz', 4)}" if high < math.inf else " up")
         raise InputError(f"for an antenna of this size the model holds from {band}")
+    largest = _LARGEST_CONE if isinstance(model, ConicalHorn) else _LARGEST
+    size = model.size_m * f / SPEED_OF_LIGHT_M_S
+    if size > 20 * largest:
+        raise InputError(f"this antenna is {size:.3g} wavelengths across, and the limit is {20 * largest}")
+    if size > largest:
+        sheet.warn(f"beamwidths are left out above {largest} wavelengths across")
+        return float(model.gain_dbi(f))
     for plane, phi_deg in (("e", 90.0), ("h", 0.0)):
         if (width := model.beamwidth_deg(f, phi_deg)) is not None:
             sheet.add(f"beamwidth_{plane}", width, "deg", f"at half power, in the {plane.upper()} plane")

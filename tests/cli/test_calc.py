@@ -53,6 +53,7 @@ def test_a_horns_planes_are_not_swapped(calc):
         (f"{BOARD} --impedance 50 --frequency 10GHz", "warning: at this frequency open ends and steps radiate"),
         ("cavity --diameter 50mm --frequency 10GHz", "also resonates in TM111"),
         (f"{HORN} --distance 1m", "warning: the distance is inside the far-field distance"),
+        ("antenna conical --frequency 10GHz --diameter 3m", "warning: beamwidths are left out"),
         ("mismatch --swr 1", "infinite"),
         ("mismatch --swr 1 --json", '"value": null'),
     ],
