@@ -13,7 +13,7 @@ from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 from labkit.units import format_quantity
 
 # Past these sizes, in wavelengths, the search for the beamwidth takes too long.
-_LARGEST, _LARGEST_CONE = 500, 30
+_LARGEST, _LARGEST_CONE = 200, 30
 
 
 def antenna(sheet: Sheet) -> None:
