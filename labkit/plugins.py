@@ -1,6 +1,7 @@
 """Finds drivers and procedures through entry points: the built-in ones in the same way as a user's."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
@@ -30,6 +31,14 @@ class Plugins(Mapping[str, Any]):
             return entry.load()
         except Exception as error:
             raise InputError(f"the {self._kind} {name!r} ({entry.value}) cannot be loaded: {error!r}") from error
+
+    def usable(self) -> dict[str, Any]:
+        """Return those that load, so that one broken plug-in does not stop the rest."""
+        found = {}
+        for name in self:
+            with suppress(InputError):
+                found[name] = self[name]
+        return found
 
     def find(self, name: str) -> Any:
         if name not in self:

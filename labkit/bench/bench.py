@@ -188,7 +188,9 @@ class Bench(Roles):
             record=partial(self._record, name),
         )
         try:
-            instrument = connect(link, self.setup.role_of(name), self._drivers, entry.driver, self._warn, entry.options)
+            instrument = connect(
+                link, self.setup.role_of(name), self._drivers.usable(), entry.driver, self._warn, entry.options
+            )
             self._check_reality(instrument)
         except BaseException:
             link.close()

@@ -215,6 +215,10 @@ PhaseNoisePoints = Annotated[tuple[tuple[Hertz, Decibels], ...], AfterValidator(
 """A schema's field for phase noise, written as [[1 kHz, -100], [1 MHz, -130]]. Empty for none."""
 
 
+FAINT_DBC = -40.0
+"""A harmonic at or below this level is `faint`."""
+
+
 @dataclass(frozen=True)
 class Signal:
     """One carrier. A harmonic or a mixing product is a signal of its own."""

@@ -28,8 +28,8 @@ class Simulation:
     """Simulated instruments around one world.
 
     >>> radar = Simulation.load("radar", noise=False)
-    >>> round(radar.world.incident("coupler.1")[0].power_w)
-    25000
+    >>> radar.world.incident("coupler.1")[0].frequency_hz
+    9375000000.0
     >>> radar.operate(adjust={"transmitter.on": False})
     >>> radar.world.incident("coupler.1")
     []
@@ -144,6 +144,10 @@ class Simulation:
         for entry, part in placed:
             with _at(entry.where):
                 part.truth.check()
+        for name, entry in description.instruments.items():
+            if entry.table["profile"] != _STATIC:
+                with _at(entry.where):
+                    self.instruments[name].check()
 
     def _wire(self, description: Description) -> None:
         for connection in description.connections:

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from support.analyzer import fetch, generator, sweep
-from support.simulated import error, load, session
+from support.simulated import load, session
+
+from labkit import InputError
 
 PULSED = "PULM:SOUR:INT FRUN;:PULM:INT:PER 1 ms;PWID 10 us;:PULM:STAT ON"
 ZERO_SPAN = "FREQ:SPAN 0;:BAND 8 MHz;:SWE:TIME 20 us;:DET:TRAC SAMP"
@@ -100,6 +102,5 @@ def test_a_change_in_the_middle_of_a_sweep_shows_where_it_came(tmp_path):
 
 
 def test_a_misnamed_feeder_is_named(tmp_path):
-    _, sa = wired(tmp_path, "range", "positoner")
-    assert "positoner" in sa.query("TRIG:SOUR EXT;:SYST:ERR?")
-    assert error(sa) == 0
+    with pytest.raises(InputError, match=r"instruments.analyzer: trigger_inputs.*'positoner'. Did you mean"):
+        wired(tmp_path, "range", "positoner")

@@ -48,7 +48,7 @@ def test_the_vane_moves_the_calibrated_vna_by_12_db(seed):
         f = bench.vna.frequencies_hz()
 
         def on_port(port, name):
-            bench.simulation.operate({f"launcher-{port}.2": f"{name}.1"})
+            bench.simulation.operate({f"vna.{port}": f"{name}.1"})
             return bench.vna.measure().s[:, port - 1, port - 1]
 
         def between(name):

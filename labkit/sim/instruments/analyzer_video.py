@@ -128,7 +128,7 @@ def _detected(sweep: Sweep, video: Reals, grid: Reals, row: NDArray[np.intp], de
     sign = -1 if detector == "NEG" else 1
     extreme = (sign * video).argmax(axis=1)[row]
     seen = np.max([sign * locate(begins + part * width)[2] for part in np.linspace(0, 1, 5)], axis=0)
-    return np.where((grid[extreme] - begins) % period <= width, video[row, extreme], sign * seen)
+    return np.asarray(np.where((grid[extreme] - begins) % period <= width, video[row, extreme], sign * seen))
 
 
 def with_noise(

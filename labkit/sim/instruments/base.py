@@ -44,6 +44,9 @@ class Instrument(Behaviour, Generic[_Figures]):
     def setup(self) -> None:
         """Join the world. Called once, before the first `reset`."""
 
+    def check(self) -> None:
+        """Raise an InputError if the finished bench lacks something that the instrument refers to."""
+
     def port(self, label: int | str) -> str:
         """Return the world's name for one of this instrument's connectors."""
         return f"{self.name}.{label}"

@@ -9,12 +9,11 @@ from pydantic import Field
 
 from labkit.schema import Schema
 from labkit.sim.instruments.base import Instrument
-from labkit.sim.signal import Modulation, PhaseNoise, PhaseNoisePoints, Pulse, Signal, Tone
+from labkit.sim.signal import FAINT_DBC, Modulation, PhaseNoise, PhaseNoisePoints, Pulse, Signal, Tone
 from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds
 
 _SETTLING_BIT = 1
 _UNLEVELLED_BIT = 1
-_FAINT_DBC = -40.0
 _SEARCH_SPOILERS = ("frequency_hz", "power_dbm")
 
 
@@ -172,7 +171,7 @@ class Source(Instrument[SourceFigures]):
                 10 ** ((level_dbm + level_dbc) / 20 - 1.5),
                 replace(modulation, index=order * modulation.index) if isinstance(modulation, Tone) else modulation,
                 noise and noise.multiplied(order * factor),
-                faint=level_dbc <= _FAINT_DBC,
+                faint=level_dbc <= FAINT_DBC,
             )
             for order, level_dbc in enumerate((0.0, *figures.harmonics), 1)
         ]

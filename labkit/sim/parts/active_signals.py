@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from labkit.sim.signal import Modulation, Pulse, Signal
+from labkit.sim.signal import FAINT_DBC, Modulation, Pulse, Signal
 from labkit.units import Unit
 
 Amperes = Annotated[float, Unit("A")]
@@ -26,7 +26,10 @@ def harmonics_of(signal: Signal, levels_dbc: Sequence[float], drive: float = 1.0
     """Return a carrier's harmonics. The n-th grows as the n-th power of `drive`, and is at its level when that is 1."""
     phase = signal.amplitude / abs(signal.amplitude)
     return [
-        multiplied(signal, n, abs(signal.amplitude) * 10 ** (level / 20) * drive ** (n - 1) * phase**n)
+        replace(
+            multiplied(signal, n, abs(signal.amplitude) * 10 ** (level / 20) * drive ** (n - 1) * phase**n),
+            faint=level <= FAINT_DBC,
+        )
         for n, level in enumerate(levels_dbc, 2)
     ]
 
