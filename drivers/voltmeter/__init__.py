@@ -1,0 +1,1 @@
+"""Voltmeters, which read a bolometer bridge."""
