@@ -12,7 +12,7 @@ from labkit.errors import choices
 from labkit.schema import Schema
 from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds, Watts
 
-Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner"]
+Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter"]
 
 
 class InstrumentEntry(Schema):
