@@ -179,6 +179,7 @@ class Bench(Roles):
 
     def _connect(self, name: str) -> Instrument[Any]:
         entry = self.setup.instruments[name]
+        kind = self._drivers.find(entry.driver) if entry.driver else Instrument
         link = open_link(
             self._resource_manager(),
             entry.resource,
@@ -186,6 +187,7 @@ class Bench(Roles):
             clock=self.clock,
             timeout_s=entry.timeout,
             record=partial(self._record, name),
+            serial=entry.serial.over(kind.link_settings.serial),
         )
         try:
             instrument = connect(

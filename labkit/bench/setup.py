@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from labkit.errors import choices
 from labkit.schema import Schema
+from labkit.scpi import SerialSettings
 from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds, Watts
 
 Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter"]
@@ -25,6 +26,8 @@ class InstrumentEntry(Schema):
     """The driver's name; by default it is chosen from the instrument's identity."""
     timeout: Seconds = Field(default=5.0, gt=0)
     """How long an ordinary reply may take. Sweeps and moves get what they need."""
+    serial: SerialSettings = SerialSettings()
+    """For a serial resource. What is left out is as the named driver says, or else 9600 baud, 8N1."""
     options: dict[str, Any] = {}
     """Settings of this driver alone, such as a turntable's slot."""
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from labkit.errors import InputError, InstrumentError, MeasurementError, SafetyError, choices
 from labkit.schema import Schema, validate
-from labkit.scpi import Link
+from labkit.scpi import Link, LinkSettings
 from labkit.units import format_quantity
 
 Floats = NDArray[np.float64]
@@ -64,6 +64,8 @@ class Instrument(ABC, Generic[SettingsT]):
     options_schema: ClassVar[type[Schema]] = Schema
     """The driver's own settings in the bench file."""
     speaks_scpi: ClassVar[bool] = True
+    link_settings: ClassVar[LinkSettings] = LinkSettings()
+    """The family's terminator, identity query and serial defaults."""
     tolerances: ClassVar[Mapping[str, float]] = {}
     """Settings that may be rounded by no more than this. A larger change means that the instrument clipped them."""
 

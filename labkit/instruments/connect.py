@@ -23,6 +23,8 @@ def connect(
     suited = {name: kind for name, kind in drivers.items() if kind.role == role}
     if driver is not None and driver not in suited:
         raise InputError(f"{link.name}: {driver!r} is not a {role} driver. {choices(driver, suited)}")
+    if driver is not None:
+        link.adopt(suited[driver].link_settings)
     identity = Identity.parse(link.identify())
     fitting = [name for name, kind in drivers.items() if kind.matches(identity)]
     usable = [name for name in fitting if name in suited and driver in (None, name)]
@@ -34,6 +36,7 @@ def connect(
             cure = f"Use {fitting[0]!r}." if fitting else "Check the address."
             raise InstrumentError(f"{found}, which the driver {driver!r} is not for. {cure}")
         raise InstrumentError(f"{found}, which no {role} driver knows. There are: {', '.join(suited) or 'none'}.")
+    link.adopt(suited[usable[0]].link_settings)
     instrument = suited[usable[0]](link, identity=identity, warn=warn, options=options)
     instrument.identity = instrument._identify()
     return instrument

@@ -3,5 +3,6 @@
 from labkit.scpi.link import CommandError, Link, open_link
 from labkit.scpi.messages import number, unquote
 from labkit.scpi.port import Port
+from labkit.scpi.settings import LinkSettings, SerialSettings
 
-__all__ = ["CommandError", "Link", "Port", "number", "open_link", "unquote"]
+__all__ = ["CommandError", "Link", "LinkSettings", "Port", "SerialSettings", "number", "open_link", "unquote"]

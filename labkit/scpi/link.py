@@ -13,6 +13,7 @@ from labkit.clock import Clock
 from labkit.errors import InputError, InstrumentError
 from labkit.scpi import blocks, messages
 from labkit.scpi.port import Port, VisaPort
+from labkit.scpi.settings import LinkSettings, SerialSettings
 
 Record = Callable[[str, str | bytes], None]
 
@@ -63,12 +64,21 @@ class Link:
         """Hold it to keep several exchanges together."""
         self.scpi = True
         """False for an instrument that has no error queue and may answer any command."""
+        self._settings = LinkSettings()
         self._port = port
         self._closed = False
         self._in_step = False
         self._queue_empty = False
         self._identity = ""
         self._identities_owed = 0
+
+    def adopt(self, settings: LinkSettings) -> None:
+        """Use a driver's terminator and identity query from now on."""
+        with self.lock:
+            before, self._settings = self._settings, settings
+            if self._identity and settings.identity_query != before.identity_query:
+                self._identity = ""  # learn the new query's answer now, while no stale reply can pass for it
+                self.identify()
 
     # Checked exchanges
 
@@ -80,7 +90,7 @@ class Link:
     def query(self, *commands: str, timeout_s: float | None = None) -> str:
         """Send commands, of which any may be queries, and return the reply."""
         message = messages.join(commands)
-        if message.upper() == "*IDN?":  # nothing may follow it in a message
+        if message.upper() == self._settings.identity_query:  # nothing may follow it in a message
             return self.identify()
         with self._checked(message):
             reply, error = self._ask_with_error(messages.join([message, _ERROR_QUERY]), timeout_s)
@@ -167,10 +177,10 @@ class Link:
     # Unchecked exchanges
 
     def identify(self) -> str:
-        """Return the answer to `*IDN?`. The error queue is left as it is."""
+        """Return the answer to `*IDN?`, or to the driver's own identity query. The error queue is left as it is."""
         with self.lock:
             self._in_step = False
-            with self._exchange("*IDN?"):
+            with self._exchange(self._settings.identity_query):
                 return self._identity
 
     def exchange(self, message: str, expect: str = ".*") -> str:
@@ -193,7 +203,7 @@ class Link:
         """Get back in step, and empty the error queue."""
         with self.lock:
             self._queue_empty = False
-            with self._checked(_ERROR_QUERY) if self.scpi else self._exchange("*IDN?"):
+            with self._checked(_ERROR_QUERY) if self.scpi else self._exchange(self._settings.identity_query):
                 pass
 
     def close(self) -> None:
@@ -245,7 +255,7 @@ class Link:
         if self._port.clear():
             self._identities_owed = 0
         self._identities_owed += 1
-        self._write("*IDN?")
+        self._write(self._settings.identity_query)
         at_identity = False
         for _ in range(_MOST_STALE_LINES):
             try:
@@ -286,7 +296,7 @@ class Link:
             raise ValueError(f"{reply!r:.80} came where the error queue's entry was due") from None
 
     def _write(self, message: str) -> None:
-        self._port.write(message.encode("ascii") + b"\n")
+        self._port.write((message + self._settings.write_terminator).encode("ascii"))
         self._note("write", message)
 
     def _read_line(self, timeout_s: float | None = None) -> str:
@@ -330,10 +340,11 @@ def open_link(
     clock: Clock,
     timeout_s: float = 5.0,
     record: Record | None = None,
+    serial: SerialSettings | None = None,
 ) -> Link:
     """Open a VISA resource, sending nothing. `record` gets "write" or "read" and each message, as text or bytes."""
     try:
-        port = VisaPort(resource_manager, resource_name, timeout_s)
+        port = VisaPort(resource_manager, resource_name, timeout_s, serial or SerialSettings())
     except (OSError, ValueError) as error:
         raise InstrumentError(
             f"{name}: cannot open {resource_name}: {str(error) or 'no answer'}. Check the address, and that it is on."

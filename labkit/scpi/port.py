@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from labkit.scpi import blocks
+from labkit.scpi.settings import SerialSettings
 
 _LINE_CHUNK = 1 << 16
 _BLOCK_CHUNK = 1 << 20
@@ -30,7 +31,7 @@ class Port(Protocol):
 class VisaPort:
     """A PyVISA resource as a `Port`."""
 
-    def __init__(self, resource_manager: Any, resource_name: str, timeout_s: float) -> None:
+    def __init__(self, resource_manager: Any, resource_name: str, timeout_s: float, serial: SerialSettings) -> None:
         from pyvisa import constants
 
         self._codes = constants.StatusCode
@@ -45,6 +46,11 @@ class VisaPort:
                 self._resource.read_termination = "\n"
                 self._resource.timeout = max(timeout_s * 1e3, 1)
                 name = str(self._resource.resource_name).upper()
+                if name.startswith("ASRL"):
+                    self._resource.baud_rate, self._resource.data_bits = serial.baud_rate, serial.data_bits
+                    self._resource.parity = constants.Parity[serial.parity]
+                    self._resource.stop_bits = constants.StopBits(10 * serial.stop_bits)
+                    self._resource.flow_control = constants.ControlFlow[serial.flow_control.replace("-", "_")]
             except BaseException:
                 self.close()
                 raise

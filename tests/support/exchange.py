@@ -28,11 +28,12 @@ class Diverged(BaseException):
 
 
 class ScriptedPort:
-    def __init__(self, steps):
+    def __init__(self, steps, terminator="\n"):
+        self.terminator = terminator
         self.steps, self.replies = deque(steps), deque()
 
     def write(self, message):
-        sent = message.decode("ascii").removesuffix("\n")
+        sent = message.decode("ascii").removesuffix(self.terminator)
         expected, reply = self.steps.popleft() if self.steps else (None, None)
         if sent != expected:
             raise Diverged(f"\nsent     {sent!r}\nexpected {expected!r}")
@@ -59,6 +60,7 @@ class ScriptedPort:
 @contextmanager
 def expect(driver, identity, *steps, warn=None):
     """Connect `driver`, and require exactly these (message, reply) steps. A reply may be None or an exception."""
-    port = ScriptedPort([("*IDN?", identity), *steps])
-    yield connect(Link(port, name=driver.role, clock=VirtualClock()), driver.role, {"it": driver}, warn=warn)
+    settings = driver.link_settings
+    port = ScriptedPort([(settings.identity_query, identity), *steps], settings.write_terminator)
+    yield connect(Link(port, name=driver.role, clock=VirtualClock()), driver.role, {"it": driver}, "it", warn=warn)
     assert not port.steps and not port.replies, f"left over: {[*port.steps, *port.replies]}"
