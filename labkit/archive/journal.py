@@ -141,6 +141,10 @@ class Journal:
             data = b"".join(row[0] for row in rows)
             yield np.frombuffer(data, variable.dtype).reshape(len(rows), *variable.record_shape)
 
+    def speakers(self) -> list[str]:
+        """Return the names of the instruments in the transcript."""
+        return [row[0] for row in self._db.execute("SELECT DISTINCT instrument FROM transcript")]
+
     def rows(self, table: str) -> sqlite3.Cursor:
         """Return the rows of "events" or "transcript", oldest first."""
         return self._db.execute(f"SELECT * FROM {table} ORDER BY rowid")

@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from labkit.archive.journal import Journal, storable
 from labkit.results import Findings, Result
@@ -20,6 +21,7 @@ ROOT_FACTS = (
 )  # fmt: skip
 _TEXT = h5py.string_dtype()
 _CHUNK_BYTES = 1 << 18
+_TABLE_ROWS = 2048
 
 
 def write_acquisition(file: h5py.File, journal: Journal) -> None:
@@ -79,60 +81,81 @@ def _write_result(group: h5py.Group, name: str, result: Result) -> None:
 
 
 def _write_transcript(file: h5py.File, journal: Journal) -> None:
-    """Binary replies lie end to end in `binary`, and `binary_size` gives each message's share."""
+    """HDF5 spends some 100 bytes on each string and cannot compress it, so the messages lie end to end."""
+    names = h5py.string_dtype(length=max(1, *(len(name.encode()) for name in ("", *journal.speakers()))))
     table = _Table(
-        file, "transcript", "message", time="f8", instrument=_TEXT, direction=_TEXT, text=_TEXT, binary_size="i8"
+        file, "transcript", "message", time="f8", instrument=names, direction=h5py.string_dtype(length=5), size="i8"
     )
-    binary = _Table(table.group, "binary", "byte", data="u1", index=False)
-    cursor, batch, blocks, size = journal.rows("transcript"), [], [], 0
-    while True:
-        if row := cursor.fetchone():
-            *head, data = row
-            is_block = isinstance(data, bytes)
-            batch.append((*head, "", len(data)) if is_block else (*head, data, 0))
-            blocks.append(data if is_block else b"")
-            size += len(data) + 100
-        if size > 16 * _CHUNK_BYTES or not row:
-            table.extend(batch)
-            binary.extend_columns([np.frombuffer(b"".join(blocks), "u1")])
-            batch, blocks, size = [], [], 0
-        if not row:
-            break
-    table.finish()
-    binary.finish()
+    text, binary = _Stream(table.group, "text", compression="gzip"), _Stream(table.group, "binary")
+    rows = []
+    for time_s, instrument, direction, data in journal.rows("transcript"):
+        is_block = isinstance(data, bytes)
+        rows.append((time_s, instrument.encode(), direction.encode(), len(data) if is_block else -1))
+        text.add(b"\n" if is_block else data.replace("\n", "\\n").encode() + b"\n")
+        binary.add(data if is_block else b"")
+        if len(rows) == _TABLE_ROWS:
+            table.extend(rows)
+            rows.clear()
+    table.extend(rows)
+    for part in (table, text, binary):
+        part.finish()
 
 
 class _Table:
     """A group of equally long columns that share one axis, written a batch of rows at a time."""
 
-    def __init__(self, parent: h5py.Group, name: str, axis: str, index: bool = True, **columns: Any) -> None:
+    def __init__(self, parent: h5py.Group, name: str, axis: str, **columns: Any) -> None:
         self.group = parent.create_group(name, track_order=True)
-        self._axis, self._index, self._length = axis, index, 0
+        self._axis = axis
         self._columns = {
-            column: self.group.create_dataset(
-                column, (0,), dtype, maxshape=(None,), chunks=(4096 if dtype == "u1" else 128,)
-            )
-            for column, dtype in columns.items()
+            key: _growing(self.group, key, dtype, *((64, None) if dtype is _TEXT else (_TABLE_ROWS, "gzip")))
+            for key, dtype in columns.items()
         }
 
     def extend(self, rows: Sequence[Sequence[Any]]) -> None:
-        if rows:
-            self.extend_columns(list(zip(*rows, strict=True)))
-
-    def extend_columns(self, columns: Iterable[Any]) -> None:
-        start = self._length
-        for dataset, values in zip(self._columns.values(), columns, strict=True):
-            self._length = start + len(values)
-            dataset.resize((self._length,))
-            dataset[start:] = np.asarray(values, dtype=dataset.dtype)
+        for position, dataset in enumerate(self._columns.values()):
+            _append(dataset, np.array([row[position] for row in rows], dtype=dataset.dtype))
 
     def finish(self, **units: str) -> None:
-        for name, unit in ({"time": "s"} | units).items():
+        for name, unit in ({"time": "s", "size": "1"} | units).items():
             if name in self._columns:
                 self._columns[name].attrs["units"] = unit
-        if not self._index:
-            _name_bare_axis(self.group, self._axis, self._length)
         _attach_axes(self.group, dict.fromkeys(self._columns, (self._axis,)))
+
+
+class _Stream:
+    """Bytes, written in pieces, along an axis that takes no space."""
+
+    def __init__(self, group: h5py.Group, name: str, compression: str | None = None) -> None:
+        self._dataset = _growing(group, name, "u1", _CHUNK_BYTES // 8, compression)
+        self._axis = f"{name}_byte"
+        self._pending = bytearray()
+
+    def add(self, data: bytes) -> None:
+        self._pending += data
+        if len(self._pending) > 4 * _CHUNK_BYTES:
+            self._flush()
+
+    def finish(self) -> None:
+        self._flush()
+        length = len(self._dataset)
+        scale = self._dataset.parent.create_dataset(self._axis, (length,), "u1")
+        scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{length:10}")
+        self._dataset.dims[0].attach_scale(scale)
+
+    def _flush(self) -> None:
+        _append(self._dataset, np.frombuffer(self._pending, "u1"))
+        self._pending = bytearray()
+
+
+def _growing(group: h5py.Group, name: str, dtype: Any, chunk: int, compression: str | None) -> h5py.Dataset:
+    return group.create_dataset(name, (0,), dtype, maxshape=(None,), chunks=(chunk,), compression=compression)
+
+
+def _append(dataset: h5py.Dataset, values: NDArray[Any]) -> None:
+    if len(values):
+        dataset.resize((len(dataset) + len(values),))
+        dataset[-len(values) :] = values
 
 
 def _create(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, unit: str, about: str) -> h5py.Dataset:
@@ -163,9 +186,3 @@ def _attach_axes(group: h5py.Group, dims: Mapping[str, tuple[str, ...]]) -> None
                 scale.make_scale(axis)
             if axis != name:
                 dataset.dims[position].attach_scale(scale)
-
-
-def _name_bare_axis(group: h5py.Group, axis: str, length: int) -> None:
-    """Declare an axis that takes no space, in the words by which netCDF knows one."""
-    scale = group.create_dataset(axis, (length,), "u1")
-    scale.make_scale(f"This is a netCDF dimension but not a netCDF variable.{length:10}")

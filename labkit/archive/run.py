@@ -109,9 +109,14 @@ class Run:
     def transcript(self) -> list[Exchange]:
         """Return every message to and from the instruments, in order."""
         with self._open() as file:
-            rows = _rows(file["transcript"], "time", "instrument", "direction", "text", "binary_size")
-            binary = io.BytesIO(file["transcript/binary/data"][()].tobytes())
-        return [Exchange(time, name, way, binary.read(size) if size else text) for time, name, way, text, size in rows]
+            group = file["transcript"]
+            rows = _rows(group, "time", "instrument", "direction", "size")
+            lines = group["text"][()].tobytes().decode().split("\n")
+            binary = io.BytesIO(group["binary"][()].tobytes())
+        return [
+            Exchange(time_s, name, direction, line if size < 0 else binary.read(size))
+            for (time_s, name, direction, size), line in zip(rows, lines[:-1], strict=True)
+        ]
 
     def network(self, *, raw: bool = False) -> "skrf.Network":
         """Return the corrected S-parameters, or with `raw` those that the VNA read."""
@@ -220,7 +225,7 @@ def _result(file: h5py.File, name: str) -> Result:
 
 
 def _rows(group: h5py.Group, *names: str) -> list[tuple[Any, ...]]:
-    columns = [group[name].asstr() if group[name].dtype.kind == "O" else group[name] for name in names]
+    columns = [group[name].asstr() if group[name].dtype.kind in "OS" else group[name] for name in names]
     return list(zip(*(column[()].tolist() for column in columns), strict=True))
 
 

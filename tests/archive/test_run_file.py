@@ -77,7 +77,7 @@ def test_xarray_opens_every_group(run):
         assert tree["raw"]["trace"].frequency.units == "Hz"
         assert np.array_equal(tree["raw"]["trace"], TRACE)
         assert float(tree["results"]["power"]) == 2.5
-        assert tree["transcript"]["text"].values[0] == "CALC:DATA? SDATA"
+        assert tree["transcript"]["text"].values.tobytes() == b"CALC:DATA? SDATA\n\n"
 
 
 def test_a_changed_byte_is_noticed(run, tmp_path):
