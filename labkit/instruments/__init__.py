@@ -9,7 +9,7 @@ from labkit.instruments.positioner import Positioner
 from labkit.instruments.power_meter import BridgeVoltages, MeterSettings, PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings, Waveform
 from labkit.instruments.source import Pulse, Source, SourceSettings
-from labkit.instruments.vna import Sweep, Vna
+from labkit.instruments.vna import Sweep, Term, Vna
 
 __all__ = [
     "AnalyzerSettings",
@@ -31,6 +31,7 @@ __all__ = [
     "SourceSettings",
     "SpectrumAnalyzer",
     "Sweep",
+    "Term",
     "Trace",
     "Vna",
     "Waveform",
