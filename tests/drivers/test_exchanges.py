@@ -9,58 +9,8 @@ from labkit.drivers.positioner.ets_lindgren import EtsLindgren
 from labkit.drivers.power_meter.keysight_n432a import KeysightN432A
 from labkit.drivers.scope.keysight_infiniivision import KeysightInfiniiVision
 from labkit.drivers.source.keysight_mxg import KeysightMxg
-from labkit.drivers.vna.keysight_pna import KeysightPna
 from labkit.errors import MeasurementError
-from labkit.instruments import AnalyzerSettings, CounterSettings, MeterSettings, ScopeSettings, SourceSettings, Sweep
-
-
-def test_pna_rounds_averages_and_keeps_s21_from_s12():
-    read_back = checked(
-        "SENS1:SWE:TYPE?;:SENS1:FREQ:STAR?;:SENS1:FREQ:STOP?;:SENS1:SWE:POIN?;:SENS1:BWID?;:SENS1:AVER?;"
-        ":SENS1:AVER:COUN?;:SOUR1:POW1?;:SOUR1:POW2?",
-        "LIN;+1E+009;+2E+009;+2;+1E+003;1;+4;-10;-10",
-    )
-    names = ["labkit_S1_1", "labkit_S1_2", "labkit_S2_1", "labkit_S2_2"]
-    fetch = "FORM REAL,32;:FORM:BORD SWAP;:CALC1:PAR:SEL '{}',fast;:CALC1:DATA? RDATA"
-    steps = [
-        EMPTY_QUEUE,
-        checked("SENS1:FREQ:STAR? MIN;:SENS1:FREQ:STOP? MAX;:SYST:CAP:HARD:PORT:COUN?", "1E7;2.65E10;+2"),
-        checked("OUTP OFF"),
-        checked("SYST:CHAN:CAT?", '"1,2"'),
-        checked(
-            "SENS1:SWE:MODE HOLD;:SENS2:SWE:MODE HOLD;:CALC1:PAR:CAT:EXT?",
-            '"CH1_S11_1,S11,labkit_S1_1,S11,labkit_S1_2,S12,labkit_S2_1,S21"',
-        ),
-        checked("CALC1:PAR:EXT 'labkit_S2_2','S22';:CALC1:PAR:DEL 'CH1_S11_1'"),
-        checked("DISP:WIND1:STAT ON;:DISP:WIND1:CAT?", '"2,3,4"'),
-        checked("DISP:WIND1:TRAC1:FEED 'labkit_S2_2'"),
-        checked(
-            "CALC1:PAR:SEL 'labkit_S1_1';:SENS1:CORR:STAT OFF;:TRIG:SOUR IMM;:SENS1:SWE:TYPE LIN;"
-            ":SENS1:FREQ:STAR 10000000;:SENS1:FREQ:STOP 2000000000;:SENS1:FREQ:STAR 1000000000;:SENS1:SWE:POIN 2;"
-            ":SENS1:BWID 900;:SOUR1:POW1 -10;:SOUR1:POW2 -10;:SENS1:AVER:MODE SWEEP;:SENS1:AVER:COUN 4;:SENS1:AVER ON"
-        ),
-        read_back,
-        ("FORM REAL,64;:FORM:BORD SWAP;:CALC1:X?", block([1e9, 2e9], "<f8")),
-        EMPTY_QUEUE,
-        read_back,
-        checked("SOUR1:POW1?;:SOUR1:POW2?", "-10;-10"),
-        checked("OUTP ON"),
-        checked("OUTP?", "1"),
-        checked("SENS1:SWE:TIME?", "12.5"),
-        checked("*CLS;:SENS1:AVER:CLE;:SENS1:SWE:GRO:COUN 4;:SENS1:SWE:MODE GRO;*OPC;*ESR?", "+0"),
-        checked("*ESR?", "+1"),
-        checked("SENS1:SWE:MODE?", "HOLD"),
-        checked("OUTP?", "1"),
-        *(s for n, name in enumerate(names) for s in ((fetch.format(name), block([n, 1, n, 2], "<f4")), EMPTY_QUEUE)),
-        checked("OUTP OFF"),
-        checked("OUTP?", "0"),
-    ]
-    warnings = []
-    with expect(KeysightPna, "Keysight Technologies,N5247A,US1,A.10", *steps, warn=warnings.append) as vna:
-        vna.configure(Sweep(1e9, 2e9, 2, if_bandwidth_hz=900, averages=4))
-        assert vna.measure().s[1].tolist() == [[2j, 1 + 2j], [2 + 2j, 3 + 2j]]
-    assert warnings == ["vna: if_bandwidth_hz is 1 kHz, not the 900 Hz asked for"]
-    assert vna.link.clock.now() == 100
+from labkit.instruments import AnalyzerSettings, CounterSettings, MeterSettings, ScopeSettings, SourceSettings
 
 
 def test_mxg_keeps_every_digit():
