@@ -162,7 +162,7 @@ class Vna(Emitter[Sweep]):
                         )
                 self._unchanged()
             except BaseException:
-                with suppress(InstrumentError):
+                with suppress(InstrumentError, MeasurementError):
                     self._switch_correction(False)
                 raise
 
@@ -194,7 +194,7 @@ class Vna(Emitter[Sweep]):
         self._apply(None)
         if not self.corrected:
             return
-        was_on = self._correction_is_on()
+        was_on, cause = self._correction_is_on(), None
         try:
             if not was_on:
                 self._switch_correction(True)
@@ -202,15 +202,15 @@ class Vna(Emitter[Sweep]):
             covered = self._has_calibration() and all(
                 self._read_term(term).size for term in self._terms() if term.name.endswith("_match")
             )
-        except (CommandError, MeasurementError):
-            covered = False
+        except (CommandError, MeasurementError) as refusal:
+            covered, cause = False, refusal
         if not covered:
             if not was_on:
                 self._switch_correction(False)
             raise MeasurementError(
                 f"{self.name} has no full calibration of port {' and '.join(map(str, self.ports))} for its present "
                 "sweep. Calibrate on the instrument, or upload a calibration"
-            )
+            ) from cause
         if not was_on:
             self.warn(f"{self.name}: its correction was off and is now on; check that its calibration still holds")
 
@@ -235,17 +235,26 @@ class Vna(Emitter[Sweep]):
     @contextmanager
     def _swept(self, sweep: Sweep) -> Iterator[None]:
         """Sweep, and keep the instrument as it then is while the block fetches."""
-        pause = not (self.corrected or self._reads_raw_when_correcting()) and self._correction_is_on()
-        if pause:
-            self._switch_correction(False)
-        with self.rf_on():
+        with self._correction_paused(), self.rf_on():
             with self._safe_on_failure():
                 self._sweep(sweep)
                 if not self._rf_is_on():
                     raise InstrumentError(f"{self.name}: RF went off during the sweep")
             yield
-        if pause:
-            self._switch_correction(True)
+
+    @contextmanager
+    def _correction_paused(self) -> Iterator[None]:
+        if self.corrected or self._reads_raw_when_correcting() or not self._correction_is_on():
+            yield
+            return
+        self._switch_correction(False)
+        try:
+            yield
+        except BaseException:
+            with suppress(InstrumentError, MeasurementError):
+                self._switch_correction(True)
+            raise
+        self._switch_correction(True)
 
     def _complex(self, pairs: NDArray[Any], what: str = "the sweep") -> Complex:
         return self._valid(pairs, what, _NO_DATA, 2 * self._axis_hz.size).view(np.complex128)

@@ -136,10 +136,18 @@ def upload(write, read, terms, before_read=()):
 
 def keysight_terms(directivity, source, reflection, load, transmission, isolation):
     return {
-        **{f"{directivity},1,1": (1, 1), f"{source},1,1": (2, 1), f"{reflection},1,1": (3, 1)},
-        **{f"{load},2,1": (4, 1), f"{transmission},2,1": (5, 1), f"{isolation},2,1": (6, 1)},
-        **{f"{load},1,2": (4, 2), f"{transmission},1,2": (5, 2), f"{isolation},1,2": (6, 2)},
-        **{f"{directivity},2,2": (1, 2), f"{source},2,2": (2, 2), f"{reflection},2,2": (3, 2)},
+        f"{directivity},1,1": (1, 1),
+        f"{source},1,1": (2, 1),
+        f"{reflection},1,1": (3, 1),
+        f"{load},2,1": (4, 1),
+        f"{transmission},2,1": (5, 1),
+        f"{isolation},2,1": (6, 1),
+        f"{load},1,2": (4, 2),
+        f"{transmission},1,2": (5, 2),
+        f"{isolation},1,2": (6, 2),
+        f"{directivity},2,2": (1, 2),
+        f"{source},2,2": (2, 2),
+        f"{reflection},2,2": (3, 2),
     }
 
 
@@ -262,9 +270,15 @@ def rs_traces(wanted):
 
 def test_znb_takes_terms_by_source_then_load_and_measures_wave_ratios():
     terms = {
-        **{"'DIRECTIVITY',1,0": (1, 1), "'SRCMATCH',1,0": (2, 1), "'REFLTRACK',1,0": (3, 1)},
-        **{"'LOADMATCH',1,2": (4, 1), "'TRANSTRACK',1,2": (5, 1), "'LOADMATCH',2,1": (4, 2)},
-        **{"'TRANSTRACK',2,1": (5, 2), "'DIRECTIVITY',2,0": (1, 2), "'SRCMATCH',2,0": (2, 2)},
+        "'DIRECTIVITY',1,0": (1, 1),
+        "'SRCMATCH',1,0": (2, 1),
+        "'REFLTRACK',1,0": (3, 1),
+        "'LOADMATCH',1,2": (4, 1),
+        "'TRANSTRACK',1,2": (5, 1),
+        "'LOADMATCH',2,1": (4, 2),
+        "'TRANSTRACK',2,1": (5, 2),
+        "'DIRECTIVITY',2,0": (1, 2),
+        "'SRCMATCH',2,0": (2, 2),
         "'REFLTRACK',2,0": (3, 2),
     }
     writes, reads = upload("SENS1:CORR:CDAT", "SENS1:CORR:CDAT?", terms, [checked(RS_BINARY)])
