@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, cast
 import pyvisa
 
 from labkit.bench.control import Control
+from labkit.bench.drivers import Drivers
 from labkit.bench.interrupts import Interrupts
 from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator
+from labkit.bench.replay import AbsentOperator, load_replay
 from labkit.bench.setup import Setup
 from labkit.clock import Clock, RealClock
 from labkit.errors import InputError, InstrumentError, SafetyError
@@ -30,9 +32,9 @@ from labkit.instruments import (
     Vna,
     connect,
 )
-from labkit.plugins import Plugins
 from labkit.schema import validate
-from labkit.scpi import open_link
+from labkit.scpi.replay import Replay
+from labkit.scpi import Divergence, Link, open_link
 
 if TYPE_CHECKING:
     from labkit.sim import Simulation
@@ -87,7 +89,7 @@ class Bench(Roles):
     """Made by `open_bench`. Each instrument is connected when first used; leaving a `with` block makes all safe."""
 
     def __init__(
-        self, setup: Setup, *, label: str, text: str, folder: Path, simulation: "Simulation | None", seed: int
+        self, setup: Setup, *, label: str, text: str, folder: Path, simulation: "Simulation | None", seed: int, replay: Replay | None = None,
     ) -> None:
         self.setup = setup
         self.label = label
@@ -96,23 +98,27 @@ class Bench(Roles):
         self.folder = folder
         """Where the paths in its file start from."""
         self.simulation = simulation
-        self._control = Control(setup.control) if setup.control and not simulation else None
+        self._control = Control(setup.control) if setup.control and not (simulation or replay) else None
+        self._replay = replay
         hands = simulation or self._control
-        self.simulated = hands is not None or setup.visa.endswith("@sim")
+        self.simulated = hands is not None or replay is not None or setup.visa.endswith("@sim")
         self.seed = self._control.seed if self._control else seed if simulation else None
-        self.clock: Clock = hands.clock if hands else RealClock()
-        self.operator: Operator = SimulatedOperator(hands) if hands else ConsoleOperator()
+        self.clock: Clock = hands.clock if hands else replay or RealClock()
+        self.operator: Operator = SimulatedOperator(hands) if hands else AbsentOperator() if replay else ConsoleOperator()
         self.listener: Listener | None = None
         self.connected: dict[str, Instrument[Any]] = {}
-        self._drivers = Plugins("driver")
+        self._met_by: dict[str, Listener | None] = {}
+        self._drivers = Drivers(folder)
         self._manager: pyvisa.ResourceManager | None = None
         self._check_drivers()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, *_: object) -> None:
         self.close()
+        if self._replay and kind is None:
+            self._replay.check_finished()
 
     def require(self, names: Iterable[str], user: str = "this") -> None:
         """Refuse, by name, any instrument that the bench lacks."""
@@ -128,6 +134,13 @@ class Bench(Roles):
         if name not in self.connected:
             self.require([name])
             self.connected[name] = self._connect(name)
+            self._met_by[name] = self.listener
+        elif self.listener and self._met_by.get(name) is not self.listener:
+            self._met_by[name] = self.listener
+            for option in self.setup.instruments[name].options.values():
+                if isinstance(option, str) and option in self.connected:  # an instrument that this one works with
+                    self.instrument(option)
+            self.connected[name].meet_again()
         return self.connected[name]
 
     def make_safe(self) -> None:
@@ -138,6 +151,8 @@ class Bench(Roles):
             for name, instrument in sorted(self.connected.items(), key=lambda item: not _is_hazard(item[1])):
                 try:
                     instrument.make_safe()
+                except Divergence:
+                    raise
                 except Exception as error:
                     if _is_hazard(instrument):
                         state = "BE MOVING" if isinstance(instrument, Positioner) else "HAVE ITS RF ON"
@@ -237,18 +252,25 @@ class Bench(Roles):
 
 
 def open_bench(
-    bench: str | os.PathLike[str], *, seed: int = 0, noise: bool = True, operator: Operator | None = None
+    bench: str | os.PathLike[str], *, seed: int = 0, noise: bool = True, operator: Operator | None = None, replay: str | os.PathLike[str] | None = None,
 ) -> Bench:
     """Check a bench's description and return the bench, without touching an instrument.
 
     `bench` is a TOML bench file, "sim:NAME" or "sim:FILE.yaml". `seed` and `noise` act on a simulated bench only.
-    `operator` replaces the prompts at the terminal, for example by a switch matrix or a window.
+    `operator` replaces the prompts at the terminal, for example by a switch matrix or a window. `replay` is a run
+    file or a transcript that answers in place of the instruments; "replay:FILE" takes the bench from that file too.
     """
     label = os.fspath(bench)
     if not 0 <= seed < 2**63:
         raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed}")
-    simulation = None
-    if label.startswith("sim:"):
+    simulation, recording = None, None if replay is None else load_replay(Path(replay))[0]
+    if label.startswith("replay:"):
+        if recording:
+            raise InputError(f"{label} is a replay already: leave out `replay`, or give a bench file")
+        path = Path(label.removeprefix("replay:"))
+        recording, stated, text = load_replay(path)
+        setup, folder = validate(Setup, stated, label), path.parent
+    elif label.startswith("sim:"):
         simulation = _simulate(label.removeprefix("sim:"), seed, noise)
         setup, text, folder = validate(Setup, simulation.setup, label), simulation.text, simulation.folder
     else:
@@ -259,7 +281,7 @@ def open_bench(
         if setup.visa.endswith("@labkit"):
             world = setup.visa.removesuffix("@labkit")
             simulation = _simulate(str(folder / world) if (folder / world).is_file() else world, seed, noise)
-    opened = Bench(setup, label=label, text=text, folder=folder, simulation=simulation, seed=seed)
+    opened = Bench(setup, label=label, text=text, folder=folder, simulation=None if recording else simulation, seed=seed, replay=recording)
     if operator:
         opened.operator = operator
     return opened

@@ -15,12 +15,13 @@ from labkit.cli.demo import demo
 from labkit.cli.init import init
 from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
+from labkit.cli.scan import scan
 from labkit.cli.serve import serve
 from labkit.errors import InputError, LabkitError
 
 __all__ = ["main"]
 
-_COMMANDS: list[Callable[..., None]] = [demo, init, run, show, report, export, correct, serve]
+_COMMANDS: list[Callable[..., None]] = [demo, init, scan, run, show, report, export, correct, serve]
 _INTERRUPTED = 130
 
 

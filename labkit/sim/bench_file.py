@@ -19,6 +19,9 @@ def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: st
         name: entry | {"resource": resources[name]} if name in resources else entry
         for name, entry in setup["instruments"].items()
     }
+    for name, entry in setup["instruments"].items():
+        if str(entry.get("driver")).lower().endswith(".py"):
+            setup["instruments"][name] = entry | {"driver": str(simulation.folder / entry["driver"])}
     lines = [_HEADING, *_pairs({key: value for key, value in setup.items() if not isinstance(value, dict)})]
     for key, table in setup.items():
         if table and isinstance(table, dict):
