@@ -20,6 +20,7 @@ from labkit.sim.backend import lend
 __all__ = ["Lab"]
 
 _T = TypeVar("_T")
+_HOSTILE_S = 120.0  # for whatever those messages started, such as a move, to end
 
 
 class Lab:
@@ -91,6 +92,34 @@ class Lab:
             )
         self._stack.callback(bench.disconnect)
         return bench
+
+    def make_hostile(self) -> None:
+        """Send each instrument its profile's `hostile` messages, as a previous user who has since left."""
+
+        def send() -> None:
+            for device in self.simulation.devices.values():
+                connection = device.connect()
+                for message in device.behaviour.profile.hostile:
+                    connection.write(message.encode("ascii"), end=True)
+                connection.close()
+
+        self.call(send)
+        self.clock.sleep(_HOSTILE_S)
+
+    def state(self) -> dict[str, object]:
+        """Return each instrument's true settings, traces, RF state and angle, to compare with those of another time."""
+
+        def look() -> dict[str, object]:
+            world, found = self.simulation.world, dict[str, object]()
+            for name, resource in self.simulation.resources.items():
+                device = self.simulation.devices[resource]
+                found[f"{name} RF"] = device.rf_on
+                found |= {f"{name} {key}": value for key, value in device.behaviour.settings().items()}
+                for trace in getattr(device.behaviour, "traces", ()) if hasattr(device.behaviour, "channels") else ():
+                    found[f"{name} trace {trace.name}"] = trace.channel, trace.quantity.name
+            return found | {f"{name} angle": angle(world.clock.now()) for name, angle in world.axes.items()}
+
+        return self.call(look)
 
     def close(self) -> None:
         """Close all that was opened. A failure of the simulator that the server outlived is raised now."""

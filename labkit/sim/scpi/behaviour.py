@@ -38,6 +38,12 @@ class Behaviour:
     def __setitem__(self, key: str | tuple[Any, ...], value: Any) -> None:
         self._values[(key,) if isinstance(key, str) else key] = value
 
+    def settings(self) -> dict[str, Any]:
+        """Return every stored setting by its name, followed by its suffixes where it differs from its preset."""
+        presets = {name: setting.preset for name, setting in self.profile.settings.items()}
+        changed = {key: value for key, value in self._values.items() if value != presets.get(key[0])}
+        return presets | {" ".join(map(str, key)): value for key, value in changed.items()}
+
     @property
     def rf_on(self) -> bool:
         """Whether the instrument is sending out RF."""
