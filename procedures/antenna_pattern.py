@@ -10,7 +10,7 @@ from labkit.analysis.pattern import CLEAR_OF_NOISE_DB, Cut, cut_figures
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
-from labkit.instruments import AnalyzerSettings, SourceSettings, SpectrumAnalyzer
+from labkit.instruments import AnalyzerSettings, SourceSettings, SpectrumAnalyzer, Trace
 from labkit.plots import Axis, Curve, LinePlot, Mark, Plot, PolarPlot
 from labkit.results import Array, Findings, Result
 from labkit.run import Procedure, Session
@@ -20,6 +20,7 @@ from labkit.units import Dbm, Degrees, Hertz, Seconds, format_quantity
 
 _ATTENUATION_STEP_DB = 10.0
 _MOST_ATTENUATION_DB = 50.0
+_BELOW_COMPRESSION_DB = 15.0  # where compression is about 0.03 dB
 
 
 class Parameters(Schema):
@@ -104,7 +105,7 @@ class _Receiver:
                 frequency_hz,
                 span_hz=0.0,
                 rbw_hz=plan.rbw,
-                points=101,
+                points=analyzer.nearest_points(101),
                 attenuation_db=_ATTENUATION_STEP_DB,
                 detector="rms",
                 sweep_time_s=plan.dwell,
@@ -114,7 +115,8 @@ class _Receiver:
     def tune(self) -> bool:
         """Centre on the carrier, which is a little off where source and analyser share no reference."""
         span_hz = 20 * (self._settings.rbw_hz or 0.0)
-        self._analyzer.configure(replace(self._settings, span_hz=span_hz, points=401, sweep_time_s=None))
+        points = self._analyzer.nearest_points(401)
+        self._analyzer.configure(replace(self._settings, span_hz=span_hz, points=points, sweep_time_s=None))
         trace = self._analyzer.trace()
         found = bool(trace.power_dbm.max() > np.percentile(trace.power_dbm, 25) + 20)
         if found:
@@ -123,12 +125,20 @@ class _Receiver:
         return found
 
     def level_dbm(self) -> float:
-        while (trace := self._analyzer.trace()).overload:
+        while self._too_strong(trace := self._analyzer.trace()):
             attenuation_db = (self._settings.attenuation_db or 0.0) + _ATTENUATION_STEP_DB
             if attenuation_db > _MOST_ATTENUATION_DB:
                 raise MeasurementError("the analyser is overloaded even with all its attenuation; lower --power")
-            self._settings = self._analyzer.configure(replace(self._settings, attenuation_db=attenuation_db))
+            # On some analysers the reference level sets the IF gain, so it must rise too.
+            reference_dbm = min(attenuation_db - _ATTENUATION_STEP_DB, self._analyzer.limits["reference_dbm"][1])
+            raised = replace(self._settings, attenuation_db=attenuation_db, reference_dbm=reference_dbm)
+            self._settings = self._analyzer.configure(raised)
         return float(10 * np.log10(np.mean(10 ** (trace.power_dbm / 10))))
+
+    def _too_strong(self, trace: Trace) -> bool:
+        """Judge by the level too: not every analyser has an overload flag, and a flag comes only in compression."""
+        mixer_dbm = trace.power_dbm.max() - (self._settings.attenuation_db or 0.0)
+        return bool(trace.overload or mixer_dbm > self._analyzer.compression_dbm - _BELOW_COMPRESSION_DB)
 
 
 def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:

@@ -27,7 +27,7 @@ class Parameters(Schema):
     expected: Hertz | None = Field(default=None, gt=0)
     """About what frequency to expect; by default the bench file's device.frequency, or else each input is tried."""
     gate: Seconds = Field(default=0.1, gt=0)
-    """The gate time of one reading. In burst mode the counter fits its own into the pulse."""
+    """The gate time of one reading, or the nearest that the counter has. In burst mode the counter fits its own into the pulse."""
     count: int = Field(default=10, ge=2, le=100_000)
     """How many readings to take."""
     channel: int | None = Field(default=None, ge=1)
@@ -47,7 +47,8 @@ def needs(plan: Parameters, setup: Setup) -> list[str]:
 def acquire(plan: Parameters, session: Session) -> None:
     device, counter = session.setup.device, session.counter
     burst = device.pulsed if plan.burst is None else plan.burst
-    asked = CounterSettings(plan.expected or device.frequency, plan.gate, plan.channel, burst)
+    gate_s = None if burst else counter.nearest_gate_s(plan.gate)
+    asked = CounterSettings(plan.expected or device.frequency, gate_s, plan.channel, burst)
     settings = counter.configure(asked)  # what the counter cannot do is refused before RF goes on
     with session.device_on(device.frequency or plan.expected):
         if asked.expected_hz is None and asked.channel is None:

@@ -1,6 +1,7 @@
-"""Keysight 53230A universal counter."""
+"""Keysight 53230A and 53220A universal counters."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from labkit.scpi import number
 
 _CHANNEL_3_HZ = {"106": (100e6, 6e9), "115": (300e6, 15e9)}
 _DEFAULT_GATE_S = 0.1
+_ENHANCED_FROM_S = 0.01
 
 
 class Options(Schema):
@@ -19,19 +21,36 @@ class Options(Schema):
 
 
 class Keysight53230A(Counter):
-    """Leaves the reference, and the impedance, coupling and range of inputs 1 and 2, as the user set them."""
+    """Leaves the reference, and the impedance, coupling and range of inputs 1 and 2, as the user set them.
 
-    identity_pattern = r"(Keysight|Agilent).*,53230A"
+    It sets the measurement timeout, which outlives a reset. Only the 53230A logs without gaps, and those readings are
+    enhanced. A pulsed carrier needs a 53230A with option 150; for pulses over about 10 µs set `narrow_pulses = false`.
+    """
+
+    identity_pattern = r"(Keysight|Agilent).*,532[23]0A"
+    evidence = "Manuals; the narrow-pulse switch is from one other program."
     options_schema = Options
-    gate_limits_s = (1e-6, 1000.0)
     count_limits = (1, 1_000_000)
 
+    @cached_property
+    def _is_53230a(self) -> bool:
+        return self.identity.model.startswith("53230")
+
+    @cached_property
+    def gate_limits_s(self) -> Limits:  # type: ignore[override]
+        return 1e-6 if self._is_53230a else 100e-6, 1000.0
+
+    @cached_property
+    def single_shot_s(self) -> float:  # type: ignore[override]
+        return 20e-12 if self._is_53230a else 100e-12
+
     def channels_hz(self, *, burst: bool = False) -> dict[int, Limits]:
+        self._refuse_burst(burst and not self._is_53230a)
         microwave = next(({3: limits} for option, limits in _CHANNEL_3_HZ.items() if option in self._fitted), {})
         if not burst:
             return {1: (1e-3, 350e6), 2: (1e-3, 350e6), **microwave}
         if not (microwave and "150" in self._fitted):
-            raise InputError(f"{self.name} cannot count a pulsed carrier: that needs option 150 and channel 3")
+            raise InputError(f"{self.name} (53230A) cannot count a pulsed carrier without option 150 and channel 3")
         return microwave
 
     def _apply(self, settings: CounterSettings) -> None:
@@ -51,7 +70,9 @@ class Keysight53230A(Counter):
                 f"SENS:FREQ:GATE:TIME {number(settings.gate_s or _DEFAULT_GATE_S)}",
             ]
         # The timeout outlives *RST, and when it is off a reading with no signal never ends.
-        self.link.write("ABOR", *function, "TRIG:SOUR IMM", "TRIG:COUN 1", f"SYST:TIM {number(_timeout_s(settings))}")
+        self.link.write(
+            "ABOR", *function, "TRIG:SOUR IMM", "TRIG:COUN 1", f"SYST:TIM {number(self._timeout_s(settings))}"
+        )
 
     def _read_settings(self, asked: CounterSettings) -> CounterSettings:
         return asked if asked.burst else replace(asked, gate_s=self.link.query_number("SENS:FREQ:GATE:TIME?"))
@@ -61,11 +82,17 @@ class Keysight53230A(Counter):
         if count > 10 and not (trial := self._read_hz(settings, 1))[0] < 1e30:
             return trial
         expected_s = count * (settings.gate_s or 0.0)
-        self.link.run(f"SAMP:COUN {count}", "INIT", expected_s=expected_s, allow_s=count * _timeout_s(settings))
+        self.link.run(f"SAMP:COUN {count}", "INIT", expected_s=expected_s, allow_s=count * self._timeout_s(settings))
         return np.array(self.link.query_list("FORM ASC", "FETC?"))
 
+    def _start_log(self, settings: CounterSettings, count: int) -> tuple[bool, bool]:
+        mode = "CONT" if self._is_53230a else "AUTO" if settings.channel == 3 else "REC"
+        self.link.write(f"SENS:FREQ:MODE {mode}", f"SAMP:COUN {count}", "FORM ASC")
+        self._confirm({"SENS:FREQ:MODE": mode, "SAMP:COUN": str(count)})
+        self.link.write("INIT")
+        return mode == "CONT", mode == "CONT" or (mode == "AUTO" and (settings.gate_s or 0.0) >= _ENHANCED_FROM_S)
 
-def _timeout_s(settings: CounterSettings) -> float:
-    """Allow for the gate, and for the edges of a slow signal that open and close it."""
-    periods_s = 3 / settings.expected_hz if settings.expected_hz else 0.0
-    return min(round(1.0 + 2 * (settings.gate_s or 0.0) + periods_s, 2), 2000.0)
+    def _take_logged_hz(self) -> Floats:
+        # A block even in ASCII, which has no byte order to get wrong.
+        text = self.link.query_block("R? 50000", dtype="u1").tobytes().decode("latin-1").strip()
+        return self._parse_hz(text, "R?") if text else np.empty(0)

@@ -17,9 +17,14 @@ _HOLE, _CLIPPED_LOW, _CLIPPED_HIGH = 0x0000, 0x0100, 0xFF00
 
 
 class KeysightInfiniiVision(Scope):
-    """Triggered captures are polled, because DIGitize with no trigger blocks every command until a device clear."""
+    """Triggered captures are polled, because DIGitize with no trigger blocks every command until a device clear.
+
+    The probe factor is set to 1. The 1000 X and 2000 X have no 50 Ω input, and refuse it. A record has at most 62,500
+    points, so a pulse shorter than that share of the screen may be missed.
+    """
 
     identity_pattern = r"(Keysight|Agilent).*,(DSO|MSO|EDU)[- ]?X ?\d{4}"
+    evidence = "Manuals and other drivers."
     limits: ClassVar = {
         "time_range_s": (1e-9, 500.0),
         "time_position_s": (-500.0, 500.0),

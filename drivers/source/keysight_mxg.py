@@ -1,24 +1,42 @@
-"""Keysight MXG analogue and vector generators (N5181, N5182, N5183)."""
+"""Keysight MXG (N5181, N5182, N5183) and PSG (E8257, E8267) generators."""
+
+import re
+from functools import cached_property
 
 from labkit.errors import InputError, InstrumentError
-from labkit.instruments import Limits, Pulse, Source, SourceSettings
-from labkit.scpi import CommandError, number
+from labkit.instruments import Am, Fm, Limits, Pulse, Source, SourceSettings
+from labkit.scpi import number
 
 _TOP_HZ = {"501": 1e9, "503": 3e9, "506": 6e9, "513": 13e9, "520": 20e9, "532": 31.8e9, "540": 40e9}
+_TOP_HZ |= {"521": 20e9, "544": 44e9, "550": 50e9, "567": 67e9}
 _PULSE_OPTIONS = {"UNW", "UNU"}
 _SHORTEST_LEVELLED_S = 1e-6
-_NOT_FITTED = (-113, -241)
 
 
 class KeysightMxg(Source):
-    """Pulses too short for the levelling loop are levelled by a power search whenever RF goes on or changes."""
+    """Clears the level and frequency offsets. A power limit set on the instrument stays, and refuses a higher level.
 
-    identity_pattern = r"(Keysight|Agilent).*,N518[123][AB]"
+    Pulses under 1 µs are too short for the levelling loop, and are levelled by a power search whenever RF goes on or
+    changes; that may give a moment of CW at the set level. A vector model's I/Q modulation is silenced for CW only.
+    """
+
+    identity_pattern = r"(Keysight|Agilent).*,(N518[123][AB]|E82[56]7[CD])"
+    evidence = "Other drivers; FM is unconfirmed, so read back, and the power search is unconfirmed."
     pulse_limits_s = (10e-9, 42.0)
     power_limits_dbm = (-144.0, 30.0)
 
+    @cached_property
+    def _is_psg(self) -> bool:
+        return self.identity.model.upper().startswith("E")
+
+    @cached_property
+    def _fitted(self) -> frozenset[str]:
+        reply = self.link.query("DIAG:CPU:INFO:OPT:DET?" if self._is_psg else "*OPT?")
+        return frozenset(re.findall(r"\w+", reply.upper()))
+
     def frequency_limits_hz(self) -> Limits:
-        return 9e3, max((top for option, top in _TOP_HZ.items() if option in self._fitted), default=40e9)
+        lowest_hz = 100e3 if self._is_psg else 9e3
+        return lowest_hz, max((top for option, top in _TOP_HZ.items() if option in self._fitted), default=40e9)
 
     def unlevelled(self) -> bool:
         condition = int(self.link.query_number("STAT:QUES:POW:COND?"))
@@ -29,43 +47,46 @@ class KeysightMxg(Source):
         return bool(condition & 2)
 
     def _apply(self, settings: SourceSettings) -> None:
-        if settings.pulse and not self._fitted & _PULSE_OPTIONS:
+        pulse, am, fm = settings.pulse, settings.am, settings.fm
+        if pulse and not self._fitted & _PULSE_OPTIONS:
             raise InputError(f"{self.name} cannot pulse: it has neither option UNW nor UNU")
-        # Go by way of the lower level, so that the new frequency and modulation never come out too strong.
-        lower_dbm = min(settings.power_dbm, self._level_dbm()) if self._emitting else settings.power_dbm
+        self._set_if_known({"POW:MODE": "FIX", "POW:REF:STAT": "0", "FREQ:REF:STAT": "0", "FREQ:MULT": "1"})
         self.link.write(
             "POW:OFFS 0",
-            f"POW {number(lower_dbm)}",
+            f"POW {number(self._passing_dbm(settings))}",
             "FREQ:MODE CW",
             "FREQ:OFFS 0",
             f"FREQ {number(settings.frequency_hz)}",
         )
-        if settings.pulse:
-            self._apply_pulse(settings.pulse)
+        self._set_if_known(self._unwanted(settings))
+        commands = []
+        if pulse:
+            timing = self._pulse_timing(pulse, width="PULM:INT:PWID", period="PULM:INT:PER")
+            commands += ["PULM:SOUR INT", "PULM:SOUR:INT FRUN", *timing, "PULM:STAT ON"]
+        if am:
+            commands += ["AM:SOUR INT", "AM:INT:FUNC:SHAP SINE", f"AM:INT:FREQ {number(am.rate_hz)}"]
+            commands += [f"AM:DEPT {number(round(100 * am.depth, 9))}", "AM:STAT ON"]
+        if fm:
+            self._set_if_known({"FM:INT:FUNC:SHAP": "SINE"})
+            commands += ["FM:SOUR INT", f"FM:INT:FREQ {number(fm.rate_hz)}"]
+            commands += [f"FM:DEV {number(fm.deviation_hz)}", "FM:STAT ON"]
         self.link.write(
-            f"OUTP:MOD {'ON' if settings.pulse else 'OFF'}",
-            f"POW:ALC {'OFF' if settings.pulse and settings.pulse.width_s < _SHORTEST_LEVELLED_S else 'ON'}",
-            *(["PULM:STAT OFF"] if not settings.pulse and self._fitted & _PULSE_OPTIONS else []),
+            *commands,
+            f"OUTP:MOD {'ON' if commands else 'OFF'}",
+            f"POW:ALC {'OFF' if pulse and pulse.width_s < _SHORTEST_LEVELLED_S else 'ON'}",
             f"POW {number(settings.power_dbm)}",
         )
 
-    def _apply_pulse(self, pulse: Pulse) -> None:
-        try:
-            self.link.write("AM:STAT OFF", "FM:STAT OFF")
-        except CommandError as refusal:
-            if any(code not in _NOT_FITTED for code, _ in refusal.errors):
-                raise
-        timing = [f"PULM:INT:PWID {number(pulse.width_s)}", f"PULM:INT:PER {number(pulse.period_s)}"]
-        if pulse.period_s > self.link.query_number("PULM:INT:PER?"):
-            timing.reverse()  # the width must stay below the period at every step
-        self.link.write("PULM:SOUR INT", "PULM:SOUR:INT FRUN", *timing, "PULM:STAT ON")
-
-    def _read_settings(self) -> SourceSettings:
+    def _read_settings(self, asked: SourceSettings) -> SourceSettings:
         frequency_hz, power_dbm, modulated = self.link.query_numbers("FREQ?", "POW?", "OUTP:MOD?")
         if not modulated:
             return SourceSettings(frequency_hz, power_dbm)
-        pulsed, width_s, period_s = self.link.query_numbers("PULM:STAT?", "PULM:INT:PWID?", "PULM:INT:PER?")
-        return SourceSettings(frequency_hz, power_dbm, Pulse(width_s, period_s) if pulsed else None)
+        pulse = asked.pulse and self._read_if_on("PULM:STAT?", "PULM:INT:PWID?", "PULM:INT:PER?")
+        am = asked.am and self._read_if_on("AM:STAT?", "AM:DEPT?", "AM:INT:FREQ?")
+        fm = asked.fm and self._read_if_on("FM:STAT?", "FM:DEV?", "FM:INT:FREQ?")
+        return SourceSettings(
+            frequency_hz, power_dbm, pulse and Pulse(*pulse), am and Am(am[0] / 100, am[1]), fm and Fm(*fm)
+        )
 
     def _level_dbm(self) -> float:
         shown_dbm, offset_db = self.link.query_numbers("POW?", "POW:OFFS?")

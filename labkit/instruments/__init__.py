@@ -1,23 +1,27 @@
 """One interface for each job on the bench. A procedure knows these roles; a driver fills in one role's hooks."""
 
-from labkit.instruments.analyzer import AnalyzerSettings, SpectrumAnalyzer, Trace
+from labkit.instruments.analyzer import AnalyzerSettings, ArmedSweep, SpectrumAnalyzer, Trace, Trigger
 from labkit.instruments.base import Floats, Identity, Instrument, Limits
 from labkit.instruments.connect import connect
-from labkit.instruments.counter import Counter, CounterSettings
+from labkit.instruments.counter import Counter, CounterLog, CounterSettings
 from labkit.instruments.emitter import Emitter
 from labkit.instruments.positioner import Positioner
 from labkit.instruments.power_meter import BridgeVoltages, MeterSettings, PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings, Waveform
-from labkit.instruments.source import Pulse, Source, SourceSettings
+from labkit.instruments.source import Am, Fm, Pulse, Source, SourceSettings
 from labkit.instruments.vna import Sweep, Term, Vna
 
 __all__ = [
+    "Am",
     "AnalyzerSettings",
+    "ArmedSweep",
     "BridgeVoltages",
     "Counter",
+    "CounterLog",
     "CounterSettings",
     "Emitter",
     "Floats",
+    "Fm",
     "Identity",
     "Instrument",
     "Limits",
@@ -33,6 +37,7 @@ __all__ = [
     "Sweep",
     "Term",
     "Trace",
+    "Trigger",
     "Vna",
     "Waveform",
     "connect",

@@ -1,12 +1,15 @@
 """The signal generator."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
 from labkit.errors import InputError, MeasurementError
+from labkit.instruments._steps import Stepwise
 from labkit.instruments.base import Limits
 from labkit.instruments.emitter import Emitter
+from labkit.scpi import number
 
 
 @dataclass(frozen=True)
@@ -18,38 +21,89 @@ class Pulse:
 
 
 @dataclass(frozen=True)
+class Am:
+    """Amplitude modulation by a sine."""
+
+    depth: float
+    """From 0 to 1. The envelope peaks 20 log10(1 + depth) dB above the carrier, and that counts for the ceiling."""
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class Fm:
+    """Frequency modulation by a sine."""
+
+    deviation_hz: float
+    """The peak deviation."""
+    rate_hz: float
+
+
+@dataclass(frozen=True)
 class SourceSettings:
-    """A carrier, pulsed or not. The level is that at the connector, on the pulse top."""
+    """A carrier and its modulation. The level is the carrier's at the connector, on the pulse top."""
 
     frequency_hz: float
     power_dbm: float
     pulse: Pulse | None = None
+    am: Am | None = None
+    fm: Fm | None = None
 
 
-class Source(Emitter[SourceSettings]):
-    """Gives a CW or pulsed carrier. Whenever RF goes on or changes, an unlevelled output is a MeasurementError."""
+class Source(Emitter[SourceSettings], Stepwise[SourceSettings]):
+    """Gives a CW or modulated carrier. Whenever RF goes on or changes, an unlevelled output is a MeasurementError."""
 
     role = "source"
     tolerances: ClassVar = {"frequency_hz": 1.0, "power_dbm": 0.1}
     pulse_limits_s: ClassVar[Limits]
     power_limits_dbm: ClassVar[Limits]
+    rate_limits_hz: ClassVar[Limits] = (0.1, 1e6)
 
     def configure(self, settings: SourceSettings) -> SourceSettings:
         """Set the carrier, with every other modulation off. Inside `rf_on` RF stays on; outside it is left off."""
         self._check_range("power_dbm", settings.power_dbm, self.power_limits_dbm)
-        self._check_ceiling(settings.power_dbm)
+        if am := settings.am:
+            self._check_range("am.depth", am.depth, (0.0, 1.0))
+            self._check_range("am.rate_hz", am.rate_hz, self.rate_limits_hz)
+        if fm := settings.fm:
+            self._check_range("fm.deviation_hz", fm.deviation_hz, (0.0, 320e6))
+            self._check_range("fm.rate_hz", fm.rate_hz, self.rate_limits_hz)
+        super()._check_ceiling(settings.power_dbm + _crest_db(settings))
         if pulse := settings.pulse:
             self._check_range("pulse.width_s", pulse.width_s, self.pulse_limits_s)
             self._check_range("pulse.period_s", pulse.period_s, self.pulse_limits_s)
             if pulse.width_s >= pulse.period_s:
                 raise InputError(f"{self.name}: the pulse's width must be less than its period")
         self._check_range("frequency_hz", settings.frequency_hz, self.frequency_limits_hz())
-        return self._set_up(settings, self._apply, self._read_settings)
+        return self._set_up(settings, self._apply, lambda: self._read_settings(settings))
+
+    def _check_ceiling(self, level_dbm: float) -> None:
+        super()._check_ceiling(level_dbm + (_crest_db(self.settings) if self.settings else 0.0))
 
     def _check_output(self) -> None:
         self._settle()
         if self.unlevelled():
             raise MeasurementError(f"{self.name} is unlevelled: it cannot give this level here. Lower the power.")
+
+    # For drivers
+
+    def _passing_dbm(self, settings: SourceSettings) -> float:
+        """Return the level to hold while the rest changes, so that neither old nor new signal comes out too strong."""
+        return min(settings.power_dbm, self._level_dbm()) if self._emitting else settings.power_dbm
+
+    def _unwanted(self, settings: SourceSettings) -> dict[str, str]:
+        """Return the state that has every other modulation off."""
+        kinds = {"PULM": settings.pulse, "AM": settings.am, "FM": settings.fm, "PM": None}
+        return {f"{kind}:STAT": "0" for kind, wanted in kinds.items() if not wanted}
+
+    def _pulse_timing(self, pulse: Pulse, *, width: str, period: str) -> list[str]:
+        """Return both commands, in the order that keeps the width below the period at every step."""
+        timing = [f"{width} {number(pulse.width_s)}", f"{period} {number(pulse.period_s)}"]
+        return timing[::-1] if pulse.period_s > self.link.query_number(f"{period}?") else timing
+
+    def _read_if_on(self, state: str, first: str, second: str) -> tuple[float, float] | None:
+        """Return a modulation's two numbers, or None if it is off."""
+        on, one, other = self.link.query_numbers(state, first, second)
+        return (one, other) if on else None
 
     # Hooks
 
@@ -65,8 +119,12 @@ class Source(Emitter[SourceSettings]):
     def _apply(self, settings: SourceSettings) -> None: ...
 
     @abstractmethod
-    def _read_settings(self) -> SourceSettings: ...
+    def _read_settings(self, asked: SourceSettings) -> SourceSettings: ...
 
     @abstractmethod
     def _settle(self) -> None:
         """Return when frequency and level have settled."""
+
+
+def _crest_db(settings: SourceSettings) -> float:
+    return 20 * math.log10(1 + settings.am.depth) if settings.am else 0.0
