@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError
 import labkit
 from labkit.cli.app import new_app
 from labkit.cli.calc import calc_app
+from labkit.cli.check import check
 from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
@@ -21,7 +22,7 @@ from labkit.errors import InputError, LabkitError
 
 __all__ = ["main"]
 
-_COMMANDS: list[Callable[..., None]] = [demo, init, scan, run, show, report, export, correct, serve]
+_COMMANDS: list[Callable[..., None]] = [demo, init, scan, check, run, show, report, export, correct, serve]
 _INTERRUPTED = 130
 
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from labkit.errors import InputError, InstrumentError, MeasurementError, SafetyError, choices
 from labkit.schema import Schema, validate
-from labkit.scpi import Link, LinkSettings
+from labkit.scpi import Divergence, Link, LinkSettings
 from labkit.units import format_quantity
 
 Floats = NDArray[np.float64]
@@ -61,11 +61,16 @@ class Instrument(ABC, Generic[SettingsT]):
     role: ClassVar[str]
     identity_pattern: ClassVar[str]
     """A regular expression that the start of "maker,model" must match, in any case."""
+    evidence: ClassVar[str] = ""
+    """One sentence on what the driver's commands rest on."""
     options_schema: ClassVar[type[Schema]] = Schema
     """The driver's own settings in the bench file."""
     speaks_scpi: ClassVar[bool] = True
     link_settings: ClassVar[LinkSettings] = LinkSettings()
     """The family's terminator, identity query and serial defaults."""
+    _losses_when_set_up = 0
+    probes: ClassVar[tuple[str, ...]] = ()
+    """Further queries for `labkit check` to try. They must change nothing, and be answered in any state."""
     tolerances: ClassVar[Mapping[str, float]] = {}
     """Settings that may be rounded by no more than this. A larger change means that the instrument clipped them."""
 
@@ -101,6 +106,10 @@ class Instrument(ABC, Generic[SettingsT]):
         while len(faults) < _SAFE_ATTEMPTS and len(interrupts) < _MOST_INTERRUPTS:
             try:
                 self._make_safe()
+            except Divergence as divergence:
+                if divergence.after_end:  # a recording that is over has nothing to make safe
+                    return
+                raise
             except Exception as fault:
                 faults.append(fault)
             except (KeyboardInterrupt, SystemExit) as interrupt:
@@ -118,6 +127,13 @@ class Instrument(ABC, Generic[SettingsT]):
             self.link.send(self._safe_command())
             self.link.recover()
             self._confirm_safe()
+
+    def meet_again(self) -> None:
+        """Ask afresh all that is otherwise asked once per connection, so that a transcript from here on is whole."""
+        self.link.identify()
+        for key in [key for key in vars(self) if isinstance(getattr(type(self), key, None), cached_property)]:
+            delattr(self, key)
+        self.identity = self._identify()
 
     # Hooks
 
@@ -165,6 +181,8 @@ class Instrument(ABC, Generic[SettingsT]):
     def _configured(self) -> SettingsT:
         if self.settings is None:
             raise InputError(f"{self.name} is not set up: call configure() first")
+        if self.link.losses != self._losses_when_set_up:
+            raise InstrumentError(f"the link to {self.name} was lost since it was set up: call configure() again")
         return self.settings
 
     def _check_range(self, key: str, value: object, limits: Limits, *, whole: bool = False) -> None:
@@ -197,7 +215,7 @@ class Instrument(ABC, Generic[SettingsT]):
                 if not abs(found - wanted) <= self.tolerances.get(key, math.inf):
                     raise InputError(f"{text}: that is beyond what the instrument can do")
                 self.warn(text)
-            self.settings = actual
+            self.settings, self._losses_when_set_up = actual, self.link.losses
             return actual
 
     def _valid(self, values: ArrayLike, what: str, cure: str, count: int | None = None) -> Floats:
