@@ -33,8 +33,8 @@ from labkit.instruments import (
     connect,
 )
 from labkit.schema import validate
-from labkit.scpi.replay import Replay
 from labkit.scpi import Divergence, Link, open_link
+from labkit.scpi.replay import Replay
 
 if TYPE_CHECKING:
     from labkit.sim import Simulation
@@ -89,7 +89,15 @@ class Bench(Roles):
     """Made by `open_bench`. Each instrument is connected when first used; leaving a `with` block makes all safe."""
 
     def __init__(
-        self, setup: Setup, *, label: str, text: str, folder: Path, simulation: "Simulation | None", seed: int, replay: Replay | None = None,
+        self,
+        setup: Setup,
+        *,
+        label: str,
+        text: str,
+        folder: Path,
+        simulation: "Simulation | None",
+        seed: int,
+        replay: Replay | None = None,
     ) -> None:
         self.setup = setup
         self.label = label
@@ -104,7 +112,9 @@ class Bench(Roles):
         self.simulated = hands is not None or replay is not None or setup.visa.endswith("@sim")
         self.seed = self._control.seed if self._control else seed if simulation else None
         self.clock: Clock = hands.clock if hands else replay or RealClock()
-        self.operator: Operator = SimulatedOperator(hands) if hands else AbsentOperator() if replay else ConsoleOperator()
+        self.operator: Operator = (
+            SimulatedOperator(hands) if hands else AbsentOperator() if replay else ConsoleOperator()
+        )
         self.listener: Listener | None = None
         self.connected: dict[str, Instrument[Any]] = {}
         self._met_by: dict[str, Listener | None] = {}
@@ -194,16 +204,7 @@ class Bench(Roles):
 
     def _connect(self, name: str) -> Instrument[Any]:
         entry = self.setup.instruments[name]
-        kind = self._drivers.find(entry.driver) if entry.driver else Instrument
-        link = open_link(
-            self._resource_manager(),
-            entry.resource,
-            name=name,
-            clock=self.clock,
-            timeout_s=entry.timeout,
-            record=partial(self._record, name),
-            serial=entry.serial.over(kind.link_settings.serial),
-        )
+        link = self._open_link(name)
         try:
             instrument = connect(
                 link, self.setup.role_of(name), self._drivers.usable(), entry.driver, self._warn, entry.options
@@ -217,6 +218,22 @@ class Bench(Roles):
         if isinstance(instrument, Positioner):
             instrument.limits_deg = self.setup.range.travel
         return instrument
+
+    def _open_link(self, name: str) -> Link:
+        entry, record = self.setup.instruments[name], partial(self._record, name)
+        if self._replay:
+            port, source = self._replay.port(name), self._replay.source
+            return Link(port, name=name, clock=self.clock, timeout_s=entry.timeout, record=record, resource_name=source)
+        kind = self._drivers.find(entry.driver) if entry.driver else Instrument
+        return open_link(
+            self._resource_manager(),
+            entry.resource,
+            name=name,
+            clock=self.clock,
+            timeout_s=entry.timeout,
+            record=record,
+            serial=entry.serial.over(kind.link_settings.serial),
+        )
 
     def _check_reality(self, instrument: Instrument[Any]) -> None:
         """Simulated data must never pass for measured, nor a real bench go without its operator."""
@@ -252,7 +269,12 @@ class Bench(Roles):
 
 
 def open_bench(
-    bench: str | os.PathLike[str], *, seed: int = 0, noise: bool = True, operator: Operator | None = None, replay: str | os.PathLike[str] | None = None,
+    bench: str | os.PathLike[str],
+    *,
+    seed: int = 0,
+    noise: bool = True,
+    operator: Operator | None = None,
+    replay: str | os.PathLike[str] | None = None,
 ) -> Bench:
     """Check a bench's description and return the bench, without touching an instrument.
 
@@ -281,7 +303,15 @@ def open_bench(
         if setup.visa.endswith("@labkit"):
             world = setup.visa.removesuffix("@labkit")
             simulation = _simulate(str(folder / world) if (folder / world).is_file() else world, seed, noise)
-    opened = Bench(setup, label=label, text=text, folder=folder, simulation=None if recording else simulation, seed=seed, replay=recording)
+    opened = Bench(
+        setup,
+        label=label,
+        text=text,
+        folder=folder,
+        simulation=None if recording else simulation,
+        seed=seed,
+        replay=recording,
+    )
     if operator:
         opened.operator = operator
     return opened

@@ -27,6 +27,15 @@ def payload_size(block: bytes) -> int | None:
     return int(digits)
 
 
+def stream_size(header: bytes, size: int | None) -> int:
+    """Return how many bytes to read after a header where nothing marks the end. `size` is the payload expected."""
+    if (count := payload_size(header)) is not None:
+        return count
+    if size is None:
+        raise ValueError("an indefinite block of unknown length cannot be read over a socket or serial line")
+    return size + 1
+
+
 def payload(block: bytes, item_bytes: int = 1) -> memoryview:
     r"""Return the data of one whole block, which a terminator may follow.
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from labkit.clock import Clock
 from labkit.errors import InputError, InstrumentError
 from labkit.scpi import blocks, messages
-from labkit.scpi.port import Port, VisaPort
-from labkit.scpi.settings import LinkSettings, SerialSettings
+from labkit.scpi.port import Port
+from labkit.scpi.settings import LinkSettings
 
 Record = Callable[[str, str | bytes], None]
 
@@ -54,6 +54,7 @@ class Link:
         timeout_s: float = 5.0,
         record: Record | None = None,
         resource_name: str = "",
+        reopen: Callable[[], Port] | None = None,
     ) -> None:
         self.name = name
         self.resource_name = resource_name
@@ -64,7 +65,11 @@ class Link:
         """Hold it to keep several exchanges together."""
         self.scpi = True
         """False for an instrument that has no error queue and may answer any command."""
+        self.losses = 0
+        """How often the connection has been lost. The instrument may have restarted each time."""
         self._settings = LinkSettings()
+        self._reopen = reopen
+        self._lost = False
         self._port = port
         self._closed = False
         self._in_step = False
@@ -179,7 +184,7 @@ class Link:
     def identify(self) -> str:
         """Return the answer to `*IDN?`, or to the driver's own identity query. The error queue is left as it is."""
         with self.lock:
-            self._in_step = False
+            self._in_step = self._queue_empty = False
             with self._exchange(self._settings.identity_query):
                 return self._identity
 
@@ -193,8 +198,14 @@ class Link:
             return reply
 
     def send(self, message: str) -> None:
-        """Send a message at once, even when out of step. Any reply or error that it causes is discarded."""
+        """Send a message at once, even when out of step. Any reply or error that it causes is discarded.
+
+        This is the way to a safe state, so it alone makes a new connection in place of a lost one.
+        """
         with self.lock, self._named(message):
+            if self._lost and self._reopen:
+                self._port.close()
+                self._port, self._lost, self._identities_owed = self._reopen(), False, 0
             self._queue_empty = False
             self._in_step &= self.scpi and "?" not in message
             self._write(message)
@@ -320,8 +331,12 @@ class Link:
         except TimeoutError:
             raise _NoReply(f"{who} did not answer {message!r:.600} in time. Is it on and connected?") from None
         except OSError as error:
+            self.losses += 1
+            self._lost, self._in_step = True, False
+            self._note("lost", str(error))
             raise InstrumentError(f"no connection to {who} at {message!r:.600}: {error}") from error
         except ValueError as error:
+            self._note("garbled", str(error))
             raise InstrumentError(f"{who} gave a bad reply to {message!r:.600}: {error}") from None
 
     def _nonsense(self, message: str, reply: str, due: str) -> InstrumentError:
@@ -330,23 +345,3 @@ class Link:
 
 def _text(line: bytes) -> str:
     return line.decode("latin-1").strip("\0 \t\r\n")
-
-
-def open_link(
-    resource_manager: Any,
-    resource_name: str,
-    *,
-    name: str,
-    clock: Clock,
-    timeout_s: float = 5.0,
-    record: Record | None = None,
-    serial: SerialSettings | None = None,
-) -> Link:
-    """Open a VISA resource, sending nothing. `record` gets "write" or "read" and each message, as text or bytes."""
-    try:
-        port = VisaPort(resource_manager, resource_name, timeout_s, serial or SerialSettings())
-    except (OSError, ValueError) as error:
-        raise InstrumentError(
-            f"{name}: cannot open {resource_name}: {str(error) or 'no answer'}. Check the address, and that it is on."
-        ) from error
-    return Link(port, name=name, clock=clock, timeout_s=timeout_s, record=record, resource_name=resource_name)

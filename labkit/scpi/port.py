@@ -1,4 +1,4 @@
-"""Bytes to and from a VISA resource. All that depends on the transport or the back end is here."""
+"""Bytes to and from a VISA resource, whatever its transport and back end."""
 
 import socket
 from collections.abc import Iterator
@@ -8,8 +8,9 @@ from typing import Any, Protocol
 from labkit.scpi import blocks
 from labkit.scpi.settings import SerialSettings
 
-_LINE_CHUNK = 1 << 16
-_BLOCK_CHUNK = 1 << 20
+# The timeout applies to each read, so a long reply is read in pieces that a slow bus carries well within it.
+_PIECE_BYTES = 1 << 16
+_SERIAL_PIECE_S = 0.1
 
 
 class Port(Protocol):
@@ -38,8 +39,6 @@ class VisaPort:
         self._terminator = constants.ResourceAttribute.termchar_enabled
         self._serial_end = constants.ResourceAttribute.asrl_end_in
         self._timeout_s = timeout_s
-        self._socket: socket.socket | None = None
-        self._serial = False
         with self._translated():
             self._resource = resource_manager.open_resource(resource_name, open_timeout=round(timeout_s * 1e3))
             try:
@@ -57,7 +56,8 @@ class VisaPort:
         self._serial = name.startswith("ASRL")
         # A stream marks no message's end and has no device clear.
         self._stream = self._serial or name.endswith("::SOCKET")
-        self._tune()
+        self._piece = max(round(serial.baud_rate / 10 * _SERIAL_PIECE_S), 1) if self._serial else _PIECE_BYTES
+        self._watch_vxi11()
 
     def write(self, message: bytes) -> None:
         with self._translated():
@@ -67,7 +67,7 @@ class VisaPort:
         with self._reading(timeout_s):
             line = bytearray()
             while len(line) <= blocks.LARGEST_BYTES:
-                data, more = self._read(_LINE_CHUNK)
+                data, more = self._read(self._piece)
                 line += data
                 if line.endswith(b"\n") or not (more or self._stream):
                     return bytes(line)
@@ -78,9 +78,9 @@ class VisaPort:
             return self._read_counted(size) if self._stream else self._read_message()
 
     def clear(self) -> bool:
-        # pyvisa-py's clear() on a socket sends nothing, and never returns once the peer has closed.
+        # A stream has none; a vendor's VISA would send *CLS or a break instead. pyvisa-py has none for USB.
         if not self._stream:
-            with suppress(OSError), self._translated():
+            with suppress(OSError, ValueError), self._translated():
                 self._resource.clear()
                 return True
         return False
@@ -92,25 +92,22 @@ class VisaPort:
     def _read_counted(self, size: int | None) -> bytes:
         header = self._read_exactly(2)
         header += self._read_exactly(blocks.header_size(header) - 2)
-        count = blocks.payload_size(header)
-        if count is None:
-            if size is None:
-                raise ValueError("an indefinite block of unknown length cannot be read over a socket or serial line")
-            count = size + 1
+        count = blocks.stream_size(header, size)
         try:
             return header + self._read_exactly(count)
         except Exception as error:
-            if self._is_timeout(error) and not self._peer_closed():
+            if self._is_timeout(error):
                 raise ValueError(f"the block stopped short of its {count} bytes") from None
             raise
 
     def _read_message(self) -> bytes:
-        data, more = self._read(_BLOCK_CHUNK)
+        data, more = self._read(self._piece)
         count = blocks.payload_size(data)
         left = (blocks.LARGEST_BYTES if count is None else blocks.header_size(data) + count + 1) - len(data)
         chunks = [data]
         while more and left > 0:
-            data, more = self._read(_BLOCK_CHUNK if count is None else left + 1)
+            # The last read asks for too much, since pyvisa-py hides an end that falls on the count asked for.
+            data, more = self._read(self._piece if left > 2 * self._piece else left + 2)
             chunks.append(data)
             left -= len(data)
         return b"".join(chunks)
@@ -118,8 +115,7 @@ class VisaPort:
     def _read_exactly(self, count: int) -> bytes:
         chunks = []
         while count > 0:
-            # The timeout applies to each read, so a long block on a slow line is read in pieces.
-            chunks.append(self._read(min(count, 1024 if self._serial else 4 * _BLOCK_CHUNK))[0])
+            chunks.append(self._read(min(count, self._piece))[0])
             count -= len(chunks[-1])
         return b"".join(chunks)
 
@@ -161,7 +157,7 @@ class VisaPort:
             yield
         except Exception as error:
             if self._is_timeout(error):
-                raise ConnectionError("it closed the connection") if self._peer_closed() else TimeoutError from None
+                raise TimeoutError from None
             if isinstance(error, ValueError | OSError):
                 raise
             raise ConnectionError(str(error) or type(error).__name__) from error
@@ -169,26 +165,16 @@ class VisaPort:
     def _is_timeout(self, error: Exception) -> bool:
         return isinstance(error, TimeoutError) or getattr(error, "error_code", None) == self._codes.error_timeout
 
-    def _tune(self) -> None:
-        """Reach into a pyvisa-py socket session for what its attributes do not offer. Elsewhere, do nothing."""
-        with suppress(AttributeError, KeyError, TypeError, OSError):
-            session = self._resource.visalib.sessions[self._resource.session]
-            if isinstance(session.interface, socket.socket):
-                self._socket = session.interface
-                session.max_recv_size = _BLOCK_CHUNK
-                self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    def _watch_vxi11(self) -> None:
+        """Have pyvisa-py's VXI-11 client see a closed socket, on which it would spin until its timeout."""
+        with suppress(AttributeError, KeyError, TypeError):
+            client = self._resource.visalib.sessions[self._resource.session].interface
+            if type(client.sock) is socket.socket:
+                client.sock = _WatchedSocket(fileno=client.sock.detach())
 
-    def _peer_closed(self) -> bool:
-        """Tell a closed socket from a silent one, which pyvisa-py reports alike."""
-        if self._socket is None:
-            return False
-        try:
-            self._socket.setblocking(False)
-            try:
-                return self._socket.recv(1, socket.MSG_PEEK) == b""
-            finally:
-                self._socket.setblocking(True)
-        except BlockingIOError:
-            return False
-        except OSError:
-            return True
+
+class _WatchedSocket(socket.socket):
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        if not (data := super().recv(size, flags)):
+            raise ConnectionError("it closed the connection")
+        return data

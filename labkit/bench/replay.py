@@ -1,0 +1,48 @@
+"""What a replayed bench is made from: a recording, and an operator with nothing to do."""
+
+from pathlib import Path
+from typing import Any
+
+from labkit.bench.operator import Step
+from labkit.errors import InputError
+from labkit.scpi import transcript
+from labkit.scpi.replay import Replay
+
+_HDF5 = b"\x89HDF"
+
+
+class AbsentOperator:
+    """Passes every step over: its effect is in the recorded replies."""
+
+    def ask(self, step: Step) -> None:
+        pass
+
+    tell = ask
+
+
+def load_replay(path: Path) -> tuple[Replay, dict[str, Any], str]:
+    """Return a run file's or text transcript's replay, the setup that it states, and its bench file's text."""
+    if _is_run(path):
+        from labkit.archive import load_run
+
+        run = load_run(path)
+        return Replay(run.transcript(), path.name), run.meta["setup"], run.meta["bench_file"]
+    recorded = transcript.read(path)
+    if not recorded.messages:
+        raise InputError(f"{path} holds no messages to replay")
+    entries: dict[str, Any] = {message.instrument: {} for message in recorded.messages} | recorded.instruments
+    instruments = {
+        name: {**entry, "resource": "manual" if entry.get("driver") == "manual" else "replay"}
+        for name, entry in entries.items()
+    }
+    return Replay(recorded.messages, path.name), {"instruments": instruments}, ""
+
+
+def _is_run(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return file.read(len(_HDF5)) == _HDF5
+    except OSError:
+        return False  # the text reader names the cause
