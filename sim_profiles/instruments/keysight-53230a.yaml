@@ -39,6 +39,8 @@ settings:
     replies: {INF: "+9.90000000000000E+037"}
     preset: 1
     persistent: true
+  timeout_on: {preset: true}
+  continuous: {preset: false}
   reference: {header: "[SENSe]:ROSCillator:SOURce", keywords: [INTernal, EXTernal], preset: INT, also: {reference_auto: false}}
   reference_auto: {header: "[SENSe]:ROSCillator:SOURce:AUTO", preset: true}
   # Kept and read back, with no effect on the readings.
@@ -95,3 +97,9 @@ figures:
   dead_time: 15 us
   shortest_pulse: 200 ns
   memory: 1000000
+
+hostile:
+  - "CONF:PER (@2);:FREQ:MODE REC;GATE:TIME 100;:SAMP:COUN 7;:TRIG:COUN 3;SOUR BUS"
+  - "FORM REAL,64;:FORM:BORD SWAP;:SYST:TIM INF"
+  - "INIT"
+  - "NO:SUCH:COMMAND"

@@ -19,7 +19,8 @@ settings:
     preset: max
     format: "+.13E"
   frequency_offset_hz: {header: "[SOURce]:FREQuency:OFFSet", unit: Hz, min: -200 GHz, max: 200 GHz, preset: 0}
-  frequency_mode: {header: "[SOURce]:FREQuency:MODE", keywords: {CW: cw, FIXed: cw}, preset: cw}
+  frequency_mode: {header: "[SOURce]:FREQuency:MODE", keywords: {CW: cw, FIXed: cw, LIST: sweep}, preset: cw}
+  sweep_start_hz: {header: "[SOURce]:FREQuency:STARt", unit: Hz, min: 100 kHz, max: 20 GHz, preset: max}
   phase_rad: {header: "[SOURce]:PHASe[:ADJust]", unit: rad, min: -3.142, max: 3.142, preset: 0}
   reference_auto: {header: "[SOURce]:ROSCillator:SOURce:AUTO", preset: true, persistent: true}
 
@@ -36,6 +37,7 @@ settings:
   power_offset_db: {header: "[SOURce]:POWer[:LEVel][:IMMediate]:OFFSet", unit: dB, min: -200, max: 200, preset: 0}
   power_limit_dbm: {header: "[SOURce]:POWer:USER:MAXimum", unit: dBm, min: -130, max: 30, preset: max, persistent: true}
   power_limit_on: {header: "[SOURce]:POWer:USER:ENABle", preset: false, persistent: true}
+  power_limit_unlocked: {preset: true}
   levelling: {header: "[SOURce]:POWer:ALC[:STATe]", preset: true}
 
   modulation: {header: "OUTPut:MODulation[:STATe]", preset: true}
@@ -61,6 +63,8 @@ settings:
   fm_deviation_hz: {header: "[SOURce]:FM<1>[:DEViation]", unit: Hz, min: 0, max: 10 MHz, preset: 1 kHz}
   fm_rate_hz: {header: "[SOURce]:FM<1>:INTernal:FREQuency", unit: Hz, min: 0.1, max: 2 MHz, preset: 400}
 
+  pm_on: {preset: false}
+
   lf_on: {header: "[SOURce]:LFOutput:STATe", preset: false}
   lf_source: {header: "[SOURce]:LFOutput:SOURce", keywords: [INTernal], preset: INT}
   lf_volts: {header: "[SOURce]:LFOutput:AMPLitude", unit: V, min: 0, max: 5, preset: 0}
@@ -85,3 +89,9 @@ figures:
   harmonics: [-55 dB, -65 dB]
   phase_noise: [[10 Hz, -65], [100 Hz, -85], [1 kHz, -105], [10 kHz, -114], [100 kHz, -115], [1 MHz, -135], [10 MHz, -150]]
   phase_noise_at: 10 GHz
+
+hostile:
+  - "FREQ:OFFS 1 GHz;MODE LIST;:POW:OFFS 10;ALC OFF"
+  - "PULM:SOUR EXT;STAT ON;SOUR:INT SQU;:PULM:INT:PER 10 ms;PWID 9 ms"
+  - "AM:SOUR EXT;DEPT 90;STAT ON;:FM:SOUR EXT;DEV 1 MHz;STAT ON;:OUTP:MOD OFF"
+  - "NO:SUCH:COMMAND"

@@ -2,19 +2,22 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from labkit.schema import Schema
 from labkit.sim.instruments.base import Instrument
+from labkit.sim.scpi import ScpiError
 from labkit.sim.signal import FAINT_DBC, Modulation, PhaseNoise, PhaseNoisePoints, Pulse, Signal, Tone
 from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds
 
 _SETTLING_BIT = 1
 _UNLEVELLED_BIT = 1
-_SEARCH_SPOILERS = ("frequency_hz", "power_dbm")
+_SEARCH_SPOILERS = ("frequency_hz", "power_dbm", "connector_dbm")
+_MODULATIONS = ("pulse_on", "am_on", "fm_on", "pm_on")
+_ATTENUATOR_STEP_DB = 10
 
 
 class SourceFigures(Schema):
@@ -32,6 +35,10 @@ class SourceFigures(Schema):
     pulse_on_off_ratio: Decibels = 80.0
     settling_time: Seconds = Field(5e-3, ge=0)
     """For *OPC? and the status register. The output itself changes at once."""
+    attenuator_time: Seconds = Field(0.0, ge=0)
+    """The settling time when the level crosses a step of a mechanical attenuator."""
+    limit_caps: Literal["setting", "output"] = "setting"
+    """Whether the user's power limit bounds what can be set, or silently bounds what comes out."""
     harmonics: tuple[Annotated[Decibels, Field(le=0)], ...] = Field((), max_length=8)
     """The second, third and so on, relative to the carrier."""
     phase_noise: PhaseNoisePoints = ()
@@ -42,7 +49,8 @@ class SourceFigures(Schema):
 class Source(Instrument[SourceFigures]):
     """A signal carries one modulation: with several on, the pulse is taken before AM, and AM before FM.
 
-    Nothing drives the external modulation inputs, so a pulse that waits for one leaves the output shut.
+    Nothing drives the external modulation inputs, so a pulse that waits for one leaves the output shut, and
+    a frequency sweep stays at its start.
     """
 
     figures_schema = SourceFigures
@@ -52,6 +60,7 @@ class Source(Instrument[SourceFigures]):
         *("modulation", "pulse_on", "pulse_source", "pulse_mode", "pulse_period_s", "pulse_width_s", "pulse_rate_hz"),
         *("am_on", "am_source", "am_depth_percent", "am_rate_hz"),
         *("fm_on", "fm_source", "fm_deviation_hz", "fm_rate_hz"),
+        *("pm_on", "frequency_mode", "sweep_start_hz", "power_limit_unlocked"),
     )
 
     def setup(self) -> None:
@@ -65,6 +74,7 @@ class Source(Instrument[SourceFigures]):
     def reset(self) -> None:
         self.world.settle()
         super().reset()
+        self._suspended: list[str] = []
         self._searched = False
 
     def __setitem__(self, key: str | tuple[Any, ...], value: Any) -> None:
@@ -76,7 +86,9 @@ class Source(Instrument[SourceFigures]):
         return bool(self["output"])
 
     def changed(self, name: str, *suffixes: int) -> None:
-        self._settled_at = self.now + self.figures.settling_time
+        self._settled_at = max(self._settled_at, self.now + self.figures.settling_time)
+        if name in ("fm_on", "pm_on") and self[name]:
+            self["pm_on" if name == "fm_on" else "fm_on"] = False
         self._searched = self._searched and name not in _SEARCH_SPOILERS
         if name in ("power_limit_dbm", "power_limit_on"):
             self["power_dbm"] = min(self["power_dbm"], self._highest_dbm())
@@ -107,7 +119,34 @@ class Source(Instrument[SourceFigures]):
         return float(self["power_dbm"] + self["power_offset_db"])
 
     def set_power_dbm(self, power: float) -> None:
-        self["power_dbm"] = power - self["power_offset_db"]
+        self.set_connector_dbm(power - self["power_offset_db"])
+
+    def get_connector_dbm(self) -> float:
+        return float(self["power_dbm"])
+
+    def set_connector_dbm(self, power: float) -> None:
+        if power // _ATTENUATOR_STEP_DB != self["power_dbm"] // _ATTENUATOR_STEP_DB:
+            self._settled_at = max(self._settled_at, self.now + self.figures.attenuator_time)
+        self["power_dbm"] = power
+
+    def set_power_limit_dbm(self, power: float) -> None:
+        if not self["power_limit_unlocked"]:
+            raise ScpiError(-221, "the power limit is locked")
+        self["power_limit_dbm"] = power
+
+    def set_lf_rate_hz(self, rate: float) -> None:
+        """One generator drives every modulation."""
+        self["lf_rate_hz"] = self["am_rate_hz"] = self["fm_rate_hz"] = rate
+
+    def get_any_modulation(self) -> bool:
+        return any(self[name] for name in _MODULATIONS)
+
+    def set_any_modulation(self, on: bool) -> None:
+        """Switch off whatever is on, or bring back what was switched off in that way."""
+        if not on and self.get_any_modulation():
+            self._suspended = [name for name in _MODULATIONS if self[name]]
+        for name in self._suspended:
+            self[name] = on
 
     def limits_power_dbm(self) -> tuple[float, float]:
         lowest = self.profile.settings["power_dbm"].min
@@ -123,8 +162,11 @@ class Source(Instrument[SourceFigures]):
         return self.now >= self._settled_at
 
     def _highest_dbm(self) -> float:
-        limits = [self.profile.settings["power_dbm"].max, self["power_limit_dbm"] if self["power_limit_on"] else None]
-        return float(min((limit for limit in limits if limit is not None), default=math.inf))
+        highest = self.profile.settings["power_dbm"].max
+        return min(math.inf if highest is None else highest, self._limit_dbm("setting"))
+
+    def _limit_dbm(self, of: str) -> float:
+        return float(self["power_limit_dbm"]) if self["power_limit_on"] and self.figures.limit_caps == of else math.inf
 
     def _is_on(self, modulation: str) -> bool:
         return bool(self["modulation"] and self[f"{modulation}_on"])
@@ -151,8 +193,8 @@ class Source(Instrument[SourceFigures]):
     def _emit(self) -> list[Signal]:
         if not self.rf_on:
             return []
-        held = not self._pulse_too_short() if self["levelling"] else self._searched
-        level_dbm = min(self["power_dbm"], self.figures.most_power) + self._level_error_db
+        held = self["levelling"] == "AUTO" or not self._pulse_too_short() if self["levelling"] else self._searched
+        level_dbm = min(self["power_dbm"], self.figures.most_power, self._limit_dbm("output")) + self._level_error_db
         level_dbm += 0.0 if held else self.figures.open_loop_error
         modulation: Modulation | None = None
         if self._is_on("pulse"):
@@ -162,7 +204,10 @@ class Source(Instrument[SourceFigures]):
             modulation = Tone(1 / self["am_rate_hz"], depth=self["am_depth_percent"] / 100)
         elif self._is_on("fm") and self["fm_source"] == "internal":
             modulation = Tone(1 / self["fm_rate_hz"], index=self["fm_deviation_hz"] / self["fm_rate_hz"])
-        frequency_hz, figures = self["frequency_hz"] * self._timebase, self.figures
+        elif self._is_on("pm"):
+            modulation = Tone(1 / self["fm_rate_hz"], index=self["pm_deviation_rad"])
+        tuned_hz = self["frequency_hz"] if self["frequency_mode"] == "cw" else self["sweep_start_hz"]
+        frequency_hz, figures = tuned_hz * self._timebase, self.figures
         noise = PhaseNoise(figures.phase_noise) if figures.phase_noise else None
         factor = max(frequency_hz / figures.phase_noise_at, 1 / 40)
         return [
