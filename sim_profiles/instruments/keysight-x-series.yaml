@@ -50,12 +50,14 @@ settings:
       4.7e5, 5.1e5, 5.6e5, 6.2e5, 6.8e5, 7.5e5, 8.2e5, 9.1e5, 1e6, 1.1e6, 1.2e6, 1.3e6, 1.5e6, 1.6e6, 1.8e6, 2e6,
       2.2e6, 2.4e6, 2.7e6, 3e6, 4e6, 5e6, 6e6, 8e6, 50e6]
   vbw_auto: {header: "[SENSe]:BANDwidth|BWIDth:VIDeo:AUTO", preset: true}
+  vbw_ratio: {header: "[SENSe]:BANDwidth|BWIDth:VIDeo:RATio", min: 1.0e-5, max: 3.0e+6, preset: 1}
   sweep_s: {header: "[SENSe]:SWEep:TIME", unit: s, min: 1 us, max: 6000 s, preset: 66.24 ms, also: {sweep_auto: false}}
   sweep_auto: {header: "[SENSe]:SWEep:TIME:AUTO", preset: true}
   sweep_type: {header: "[SENSe]:SWEep:TYPE", keywords: [SWEep, FFT], preset: SWE, also: {sweep_type_auto: false}}
   sweep_type_auto: {header: "[SENSe]:SWEep:TYPE:AUTO", preset: true}
   points: {header: "[SENSe]:SWEep:POINts", type: integer, min: 1, max: 100001, preset: 1001}
   reference_dbm: {header: "DISPlay:WINDow<1>:TRACe:Y[:SCALe]:RLEVel", unit: dBm, min: -170, max: 30, preset: 0}
+  level_offset_db: {header: "DISPlay:WINDow<1>:TRACe:Y[:SCALe]:RLEVel:OFFSet", unit: dB, min: -327.6, max: 327.6, preset: 0}
   attenuation_db:
     header: "[SENSe]:POWer[:RF]:ATTenuation"
     type: integer
@@ -155,3 +157,18 @@ figures:
   full_span_time: 66.27 ms
   shortest_sweep: 1 ms
   least_span: 10 Hz
+  longest_sweep: 4000 s
+  auto_mixer_level: -10 dBm
+  least_auto_attenuation: 6 dB
+  auto_detectors: {WRIT: NORM, AVER: AVER, MAXH: POS, MINH: NEG}
+  counted: [AVER, MAXH, MINH]
+  overload_bit: [integrity, 4]
+  too_fast_bit: [uncalibrated, 0]
+
+hostile:
+  - "FREQ:CENT 50 MHz;SPAN 0;:BAND 10;:BAND:VID 1;:SWE:TIME 100;POIN 11"
+  - "TRAC1:TYPE AVER;:TRAC2:TYPE MAXH;:AVER:COUN 10000;TYPE SCAL;:DET:TRAC1 NEG;:TRAC1:MODE VIEW"
+  - "POW:ATT 70;GAIN ON;:DISP:WIND:TRAC:Y:RLEV -90;RLEV:OFFS 20;:UNIT:POW DBUV"
+  - "TRIG:VID:LEV 30;DEL 0.4;DEL:STAT ON;:TRIG:SOUR VID;:INIT:CONT ON"
+  - "FORM INT,32;:FORM:BORD SWAP"
+  - "NO:SUCH:COMMAND"

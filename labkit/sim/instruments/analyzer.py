@@ -16,9 +16,11 @@ from labkit.sim.scpi import ScpiError
 from labkit.sim.world import Reals
 from labkit.theory import resolution_filter
 
-_SWEEPING_BIT, _OVERLOAD_BIT = 3, 4
-_NO_RESTART = ("marker", "peak", "data_format", "byte_order", "unit")
+_SWEEPING_BIT = 3
+_NO_RESTART = ("marker", "delta", "peak", "display", "data_format", "byte_order", "unit")
 _MOST_DISTINCT_SWEEPS = 16  # in a long average, the signals' part is worked out this often and then reused
+_RUNNING_AVERAGE = 10  # sweeps, when the count is 0
+_OWN_SCALES = {"RMS": "RMS", "VOLT": "SCAL"}  # average detectors that ignore the scale on which traces are averaged
 _LEAST_TUNABLE_DBM, _TUNED_SPAN_HZ = -50.0, 25e6
 
 
@@ -35,10 +37,14 @@ class _Running:
 
 class Analyzer(Display):
     figures_schema = AnalyzerFigures
+    needs = ("vbw_ratio", "level_offset_db")
 
     def setup(self) -> None:
         self.add_input(1, self.figures.swr)
         self.level_error_db = self.error_within("level", self.figures.accuracy)
+        for flag in (self.figures.overload_bit, self.figures.if_overload_bit, self.figures.too_fast_bit):
+            if flag and not (flag[0] in self.status.registers and 0 <= flag[1] <= 14):
+                raise InputError(f"figures: there is no status bit {flag[1]} of {flag[0]!r}")
         self._switched_on = False
         self._running: _Running | None = None
         self.world.before_change(self._keep_what_was_seen)
@@ -51,7 +57,7 @@ class Analyzer(Display):
     def reset(self) -> None:
         super().reset()
         self["start_hz"], self["stop_hz"] = self.figures.band
-        self["continuous"], self._switched_on = not self._switched_on, True
+        self["continuous"], self._switched_on = self["continuous"] or not self._switched_on, True
         self["updating", 1] = True
         self._sweeps_left = 0
         self._restart()
@@ -89,6 +95,10 @@ class Analyzer(Display):
             except InputError as error:
                 self["trigger"] = "IMM"
                 self.status.report(-221, str(error))
+        if self["trigger"] == "VID" and "video_level_percent" in self.profile.settings and self.get_span_hz():
+            self["trigger"] = "IMM"
+            if name == "trigger":
+                self.status.report(-221, "the video trigger needs zero span")
         if name == "continuous" and not self["continuous"]:
             self._sweeps_left = int(math.isfinite(self._armed_s) and self._next_sweep() is not None)
             self._show_sweeping()
@@ -102,8 +112,12 @@ class Analyzer(Display):
         for number in self._updating():
             if number in self._traces:
                 self._traces[number].sweeps = 0
-        self.status.set_condition("uncalibrated", 0, self._too_fast())
+        self._flag(self.figures.too_fast_bit, self._too_fast())
         self._show_sweeping()
+
+    def _flag(self, bit: tuple[str, int] | None, on: bool) -> None:
+        if bit:
+            self.status.set_condition(*bit, on)
 
     def _show_sweeping(self) -> None:
         self.status.set_condition("operation", _SWEEPING_BIT, bool(self["continuous"] or self._sweeps_left))
@@ -115,7 +129,22 @@ class Analyzer(Display):
         return [number for number in range(1, self.profile.suffixes["trace"][1] + 1) if self["updating", number]]
 
     def _count(self) -> int:
-        return int(self["count"]) if any(self["type", number] != "WRIT" for number in self._updating()) else 1
+        counted = any(self["type", number] in self.figures.counted for number in self._updating())
+        return max(int(self["count"]), 1) if counted else 1
+
+    def _remembered(self) -> int:
+        """Return how many sweeps a running average or a hold is drawn from."""
+        return int(self["count"]) or _RUNNING_AVERAGE
+
+    def do_continue(self) -> None:
+        """Sweep again without clearing what is held or averaged."""
+        kept = {number: trace.sweeps for number, trace in self._traces.items()}
+        self.do_initiate()
+        for number, sweeps in kept.items():
+            self._traces[number].sweeps = sweeps
+
+    def do_swept(self) -> bool:
+        return not self._sweeps_left
 
     def do_initiate(self) -> None:
         self._sweeps_left = self._count()
@@ -127,9 +156,9 @@ class Analyzer(Display):
 
     def _edge(self, armed_s: float) -> tuple[Edge | None, float]:
         """Return the trigger event and its delay."""
-        if self["trigger"] == "VID":
+        if self["trigger"] in ("VID", "IFP"):
             signals, rising = self.world.incident(self.port(1), self.now), self["video_slope"] == "POS"
-            edge = video_edge(self._sweep(0.0), signals, watts(self["video_level_dbm"]), rising=rising)
+            edge = video_edge(self._sweep(0.0), signals, watts(self._trigger_level_dbm()), rising=rising)
             return edge, self["video_delay_s"] * self["video_delay_on"]
         number = int(self["trigger"][-1])
         name = {int(key): name for key, name in self.figures.trigger_inputs.items()}.get(number)
@@ -140,7 +169,7 @@ class Analyzer(Display):
 
     def _triggered(self, armed_s: float) -> _Running | None:
         """Return the sweep that follows arming at this time, if the world as it stands will trigger one."""
-        duration = self.get_sweep_s()
+        duration = self.do_duration()
         if self["trigger"] == "IMM":
             return _Running(armed_s, duration)
         edge, delay = self._edge(armed_s)
@@ -154,9 +183,13 @@ class Analyzer(Display):
         return self._running or self._triggered(self._armed_s)
 
     def busy_until(self) -> float:
+        waits = self.figures.completion_waits
+        return -math.inf if waits == "never" or (waits == "single" and self["continuous"]) else self._ends_s()
+
+    def _ends_s(self) -> float:
         if not self._sweeps_left:
             return -math.inf
-        sweep, duration = self._next_sweep(), self.get_sweep_s()
+        sweep, duration = self._next_sweep(), self.do_duration()
         for left in range(self._sweeps_left - 1, -1, -1):
             if sweep is None:
                 break
@@ -173,7 +206,7 @@ class Analyzer(Display):
             if (sweep := self._next_sweep()) is None:
                 self._armed_s = time
                 return
-            self._running, duration = sweep if sweep.start_s <= time else None, self.get_sweep_s()
+            self._running, duration = sweep if sweep.start_s <= time else None, self.do_duration()
             spare = time - sweep.start_s - duration + 1e-9 * duration + 4 * math.ulp(time)
             if spare < 0:
                 return
@@ -181,13 +214,13 @@ class Analyzer(Display):
             pace = 0.0 if sweep.bins_seen else sweep.pace_s or 0.0
             done = int(spare / pace) + 1 if pace else 1
             done = done if self["continuous"] else min(done, self._sweeps_left)
-            self._record([sweep.start_s + pace * index for index in range(max(done - self._count(), 0), done)])
+            self._record(sweep.start_s + pace * np.arange(max(done - self._remembered(), 0), done))
             self._armed_s = max(sweep.start_s + (done - 1) * pace + duration, math.nextafter(self._armed_s, math.inf))
             self._running, self._sweeps_left = None, max(self._sweeps_left - done, 0)
             self._show_sweeping()
 
     def _sweep(self, began: float) -> Sweep:
-        span, duration, rbw = self.get_span_hz(), self.get_sweep_s(), self.get_rbw_hz()
+        span, duration, rbw = self.get_span_hz(), self.do_duration(), self.get_rbw_hz()
         # The instrument corrects for the loss at its coupled rate, and FFTs have none.
         broadening = 1.0
         if self._too_fast() and not self._is_fft():
@@ -218,38 +251,73 @@ class Analyzer(Display):
             carriers.setdefault(replace(signal, amplitude=1.0), np.zeros(sweep.points))[bins] += np.abs(wave) ** 2
         return carriers
 
-    def _measure(self, sweep: Sweep, detector: str) -> tuple[Reals, Reals]:
+    def _measure(self, sweep: Sweep, detector: str, scale: str) -> tuple[Reals, Reals]:
         """Return the signals' part of each bin, and the mean noise in it."""
         preamp_to_hz = self.figures.preamp_low_band if self["preamp_band"] == "LOW" else math.inf
         front = FrontEnd(self.figures, self.get_attenuation_db(), preamp_to_hz if self["preamp"] else 0.0)
         carriers, noise = self._carriers(sweep, sweep.points), front.noise_w(sweep)
         overloaded = bool(front.mixer_w(carriers).max() > watts(self.figures.overload))
-        self.status.set_condition("integrity", _OVERLOAD_BIT, overloaded)
+        self._flag(self.figures.overload_bit, overloaded)
         gain, negligible = 10 ** (self.level_error_db / 10), 1e-4 * float(noise.min())
         carriers = {signal: power * gain for signal, power in front.distorted(carriers, negligible).items()}
         noise = noise + front.skirts_w(sweep, carriers)
-        return signal_w(sweep, carriers, noise, detector, self["average_scale"]), noise
+        signal = signal_w(sweep, carriers, noise, detector, scale)
+        if self.figures.if_headroom is not None:
+            most_w = watts(self._reference_at_input_dbm() + self.figures.if_headroom)
+            self._flag(self.figures.if_overload_bit, bool((signal > most_w).any()))
+            signal = np.minimum(signal, most_w)
+        return signal, noise
 
-    def _record(self, starts: list[float]) -> None:
-        sweep, scale, rng = self._sweep(starts[0]), self["average_scale"], self.rng if self.world.noise else None
-        x = sweep.frequencies_hz if self.get_span_hz() else np.linspace(0.0, sweep.duration_s, sweep.points)
+    def _is_steady(self, sweep: Sweep) -> bool:
+        """Whether every sweep since the world last changed has seen the same signals."""
+        signals = self.world.incident(self.port(1), sweep.began_s)
+        return not self.world.axes and all(sweep.resolves(signal.modulation) for signal in signals)
+
+    def _record(self, starts: Reals) -> None:
         for number in self._updating():
-            kind, detector = self["type", number], self.get_detector(number)
+            sweep, kind, detector = self._sweep(starts[0]), self["type", number], self.get_detector(number)
+            scale = _OWN_SCALES.get(detector, self["average_scale"])
+            if detector == "RMS":  # it bypasses the video filter
+                sweep = replace(sweep, vbw_hz=max(sweep.vbw_hz, sweep.rbw_hz))
+            detector = "AVER" if detector in _OWN_SCALES else "POS" if detector == "APE" else detector
             own = starts[-1:] if kind == "WRIT" else starts
-            parts = [self._measure(replace(sweep, began_s=t), detector) for t in own[-_MOST_DISTINCT_SWEEPS:]]
+            distinct = own[-1 if len(own) == 1 or self._is_steady(sweep) else -_MOST_DISTINCT_SWEEPS :].tolist()
+            parts = [self._measure(replace(sweep, began_s=t), detector, scale) for t in distinct]
+            x = sweep.frequencies_hz if self.get_span_hz() else np.linspace(0.0, sweep.duration_s, sweep.points)
             trace = self._traces.setdefault(number, Trace(x, parts[0][1]))
-            for index in range(len(own)):
-                power = with_noise(sweep, *parts[index % len(parts)], detector, scale, rng)
-                if trace.sweeps and kind == "AVER":
-                    old, weight = to_scale(trace.power_w, scale), 1 / min(trace.sweeps + 1, self["count"])
-                    power = from_scale(old + weight * (to_scale(power, scale) - old), scale)
-                elif trace.sweeps and kind != "WRIT":
-                    power = (np.maximum if kind == "MAXH" else np.minimum)(power, trace.power_w)
-                trace.x, trace.power_w, trace.sweeps = x, power, trace.sweeps + 1
+            # Free-running, any number of sweeps may have passed: a few are drawn, and each stands for several.
+            drawn = min(len(own), _MOST_DISTINCT_SWEEPS) if self["continuous"] else len(own)
+            for index in range(drawn):
+                several = (len(own) + index) // drawn
+                power = self._drawn(sweep, parts[index % len(parts)], detector, scale, kind, several)
+                self._merge(trace, power, kind, several)
+            trace.x = x
+
+    def _drawn(self, sweep: Sweep, part: tuple[Reals, Reals], detector: str, scale: str, kind: str, many: int) -> Reals:
+        """Return one sweep with its noise; or the mean, or the extreme, of `many`."""
+        rng, extreme = self.rng if self.world.noise else None, {"MAXH": "POS", "MINH": "NEG"}.get(kind)
+        if many > 1 and rng and extreme and detector in (extreme, "SAMP"):  # as one bin with all their samples
+            bin_s = max(sweep.bin_s if detector == extreme else 0.0, 1 / (1.5 * sweep.rbw_hz)) * many
+            sweep, detector = replace(sweep, duration_s=bin_s * max(sweep.points - 1, 1)), extreme
+        power = with_noise(sweep, *part, detector, scale, rng)
+        if many == 1 or extreme:
+            return power
+        mean = to_scale(with_noise(sweep, *part, detector, scale, None), self["average_scale"])
+        scatter = to_scale(power, self["average_scale"]) - mean
+        return from_scale(mean + scatter / math.sqrt(many), self["average_scale"])
+
+    def _merge(self, trace: Trace, power: Reals, kind: str, sweeps: int) -> None:
+        if trace.sweeps and kind == "AVER":
+            scale, weight = self["average_scale"], sweeps / min(trace.sweeps + sweeps, self._remembered())
+            old = to_scale(trace.power_w, scale)
+            power = from_scale(old + weight * (to_scale(power, scale) - old), scale)
+        elif trace.sweeps and kind != "WRIT":
+            power = (np.maximum if kind == "MAXH" else np.minimum)(power, trace.power_w)
+        trace.power_w, trace.sweeps = power, trace.sweeps + sweeps
 
     def do_fetch(self, *, trace: int) -> Reals | None:
         if self._sweeps_left:
-            self.hold_until(end := self.busy_until())
+            self.hold_until(end := self._ends_s())
             if math.isinf(end):
                 return None
             self._run_to(end)

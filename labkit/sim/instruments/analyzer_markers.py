@@ -7,6 +7,7 @@ import numpy as np
 
 from labkit.sim.instruments.analyzer_settings import CoupledSettings
 from labkit.sim.scpi import ScpiError
+from labkit.sim.scpi.replies import payload
 from labkit.sim.world import Reals
 
 _DECIBEL_UNITS = {"DBM": 30.0, "DBMV": 76.9897, "DBUV": 136.9897}  # above 1 W in 50 Ω
@@ -29,7 +30,17 @@ class Display(CoupledSettings):
         blank = Trace(np.linspace(self["start_hz"], self["stop_hz"], self["points"]), np.full(self["points"], 1e-103))
         return self._traces.get(number, blank)
 
+    def get_trace_mode(self, trace: int) -> str:
+        return str(self["type", trace]) if self["updating", trace] else "VIEW" if trace in self._traces else "BLAN"
+
+    def set_trace_mode(self, mode: str, trace: int) -> None:
+        """Any mode but VIEW clears the trace."""
+        self.set_legacy_mode(mode, trace)
+        if mode != "VIEW":
+            self._traces.pop(trace, None)
+
     def _in_unit(self, power_w: Reals) -> Reals:
+        power_w = power_w * 10 ** (self["level_offset_db"] / 10)
         if self["unit"] in _DECIBEL_UNITS:
             return np.asarray(10 * np.log10(np.maximum(power_w, 1e-103)) + _DECIBEL_UNITS[self["unit"]])
         return np.sqrt(50 * power_w) if self["unit"] == "V" else power_w
@@ -39,9 +50,17 @@ class Display(CoupledSettings):
 
     def do_trace(self, number: int) -> Reals:
         if self["data_format"] == "int32":
-            millidbm: Reals = np.round(1e4 * np.log10(self._trace(number).power_w * 1e3))
+            millidbm: Reals = np.round(1e4 * np.log10(self._trace(number).power_w * 1e3) + 1e3 * self["level_offset_db"])
             return np.asarray(np.nan_to_num(millidbm, nan=2**31 - 1))
         return self._in_unit(self._trace(number).power_w)
+
+    def do_listed_trace(self, number: int) -> Reals | str:
+        """As text, every value is followed by a comma."""
+        trace = self.do_trace(number)
+        return payload(trace, self).decode("ascii") + "," if self["data_format"] == "ascii" else trace
+
+    def do_trace_x(self, number: int) -> Reals:
+        return self._trace(number).x
 
     def get_marker_on(self, marker: int) -> bool:
         return bool(self["marker_mode", marker] != "OFF")
@@ -78,3 +97,33 @@ class Display(CoupledSettings):
         if not len(found):
             raise ScpiError(-200, "No peak found")
         self["marker_mode", marker], self["marker_x", marker] = "POS", float(trace.x[found[level[found].argmax()]])
+
+    # A delta marker is kept as the marker with the negative of its number, and is read against marker 1.
+
+    def get_delta_on(self, delta: int) -> bool:
+        return self.get_marker_on(-delta)
+
+    def set_delta_on(self, on: bool, delta: int) -> None:
+        self.set_marker_on(on, -delta)
+        if on:
+            self.set_marker_on(on, 1)
+
+    def get_delta_x(self, delta: int) -> float:
+        return self.get_marker_x(-delta)
+
+    def set_delta_x(self, x: float, delta: int) -> None:
+        self.set_delta_on(True, delta)
+        self["marker_x", -delta] = x
+
+    def do_delta_offset(self, *, delta: int) -> float:
+        return self.get_marker_x(-delta) - self.get_marker_x(1)
+
+    def do_delta_y(self, *, delta: int) -> float:
+        own, reference = self.do_marker_y(marker=-delta), self.do_marker_y(marker=1)
+        if self["unit"] in _DECIBEL_UNITS:
+            return own - reference
+        return (20 if self["unit"] == "V" else 10) * math.log10(own / reference)
+
+    def do_delta_peak(self, *, delta: int, which: str = "highest") -> None:
+        self.set_delta_on(True, delta)
+        self.do_peak(marker=-delta, which=which)

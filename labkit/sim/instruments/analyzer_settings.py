@@ -12,7 +12,9 @@ from labkit.sim.scpi.parameters import rounded
 from labkit.sim.signal import PhaseNoisePoints
 from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds
 
-_AUTO_DETECTORS = {"WRIT": "NORM", "AVER": "AVER", "MAXH": "POS", "MINH": "NEG"}
+_Kind = Literal["WRIT", "AVER", "MAXH", "MINH"]
+_Detector = Literal["NORM", "APE", "POS", "NEG", "SAMP", "AVER", "RMS", "VOLT"]
+_Bit = tuple[str, int] | None
 _COUPLINGS = {
     "rbw_hz": "rbw_auto",
     "vbw_hz": "vbw_auto",
@@ -53,7 +55,24 @@ class AnalyzerFigures(Schema):
     """k in T = k·span/RBW²."""
     full_span_time: Seconds
     shortest_sweep: Seconds
+    longest_sweep: Seconds
     least_span: Hertz
+    fft_overhead: Ratio | None = Field(default=None, ge=1)
+    """If given, an FFT sweep can be timed, and lasts this many times as long as it says."""
+    auto_mixer_level: Dbm
+    """Where automatic attenuation puts a signal at the reference level."""
+    least_auto_attenuation: Decibels = 0.0
+    auto_detectors: dict[_Kind, _Detector] = Field(min_length=4)
+    counted: tuple[_Kind, ...]
+    """The kinds of trace for which a single sweep runs the whole count."""
+    completion_waits: Literal["always", "single", "never"] = "always"
+    """In which modes *OPC? and *WAI wait for the sweep that INIT began."""
+    if_headroom: Decibels | None = None
+    """How far above the reference level the IF clips."""
+    overload_bit: _Bit = None
+    """A status register's name, and the bit in it."""
+    if_overload_bit: _Bit = None
+    too_fast_bit: _Bit = None
 
 
 class CoupledSettings(Receiver[AnalyzerFigures]):
@@ -102,6 +121,10 @@ class CoupledSettings(Receiver[AnalyzerFigures]):
         wanted = min(self.get_span_hz() / self.figures.span_per_rbw, self.figures.widest_auto_rbw)
         return rounded(self.profile.settings["rbw_hz"], wanted)
 
+    def do_zero_span(self) -> None:
+        self.set_span_hz(0.0)
+        self.changed("span_hz")
+
     # The filter may be named by another of its widths. `rbw_hz` is always the one at 3 dB.
 
     def get_named_rbw_hz(self) -> float:
@@ -115,7 +138,9 @@ class CoupledSettings(Receiver[AnalyzerFigures]):
         return widths[0] * self["rbw_naming"], widths[-1] * self["rbw_naming"]
 
     def get_vbw_hz(self) -> float:
-        return self.get_rbw_hz() if self["vbw_auto"] else float(self["vbw_hz"])
+        if not self["vbw_auto"]:
+            return float(self["vbw_hz"])
+        return rounded(self.profile.settings["vbw_hz"], self.get_rbw_hz() * self["vbw_ratio"])
 
     def get_sweep_type(self) -> str:
         if not self["sweep_type_auto"]:
@@ -133,28 +158,69 @@ class CoupledSettings(Receiver[AnalyzerFigures]):
         return max(filters, figures.full_span_time * span / figures.band[1], figures.shortest_sweep)
 
     def get_sweep_s(self) -> float:
-        if self._is_fft() or (self["sweep_auto"] and self.get_span_hz()):
+        if self._times_itself() or (self["sweep_auto"] and self.get_span_hz()):
             return min(self._coupled_sweep_s(), self.limits_sweep_s()[1])
         return max(float(self["sweep_s"]), self.limits_sweep_s()[0])
 
+    def _times_itself(self) -> bool:
+        return self._is_fft() and self.figures.fft_overhead is None
+
+    def do_duration(self) -> float:
+        """Return how long a sweep really takes."""
+        if self._is_fft() and self.figures.fft_overhead:
+            return max(self.get_sweep_s(), self._coupled_sweep_s()) * self.figures.fft_overhead
+        return self.get_sweep_s()
+
     def set_sweep_s(self, seconds: float) -> None:
-        if self._is_fft():
+        if self._times_itself():
             raise ScpiError(-221, "sweep time cannot be set in FFT sweeps")
         self["sweep_s"] = seconds
 
     def limits_sweep_s(self) -> tuple[float, float]:
         setting = self.profile.settings["sweep_s"]
-        return (self.figures.shortest_sweep, 4000.0) if self.get_span_hz() else (setting.min or 0, setting.max or 0)
+        if self.get_span_hz():
+            return self.figures.shortest_sweep, self.figures.longest_sweep
+        return setting.min or 0, setting.max or 0
 
     def get_attenuation_db(self) -> float:
         if not self["attenuation_auto"]:
             return float(self["attenuation_db"])
         setting = self.profile.settings["attenuation_db"]
-        wanted = self["reference_dbm"] + 10 + (self.figures.preamp_gain if self["preamp"] else 0)
-        return min(max(2 * math.ceil(wanted / 2), 6), setting.max or math.inf)
+        wanted = self._reference_at_input_dbm() - self.figures.auto_mixer_level
+        wanted, step = wanted + (self.figures.preamp_gain if self["preamp"] else 0), setting.step or 1
+        return min(max(step * math.ceil(wanted / step), self.figures.least_auto_attenuation), setting.max or math.inf)
+
+    def _reference_at_input_dbm(self) -> float:
+        return float(self["reference_dbm"] - self["level_offset_db"])
+
+    def set_level_offset_db(self, offset: float) -> None:
+        self["reference_dbm"] += offset - self["level_offset_db"]
+        self["level_offset_db"] = offset
+
+    def limits_reference_dbm(self) -> tuple[float, float]:
+        setting, offset = self.profile.settings["reference_dbm"], self["level_offset_db"]
+        return (setting.min or 0.0) + offset, (setting.max or 0.0) + offset
+
+    # One slope and one delay for every trigger source, on models that have no more.
+
+    def set_trigger_slope(self, slope: str) -> None:
+        self["trigger_slope"] = self["video_slope"] = self["external_slope", 1] = slope
+
+    def set_trigger_delay_s(self, delay: float) -> None:
+        self["trigger_delay_s"] = self["video_delay_s"] = self["external_delay_s", 1] = delay
+
+    def _trigger_level_dbm(self) -> float:
+        """Return the level at the input that fires the video or the IF trigger."""
+        if self["trigger"] == "IFP":
+            return float(self["if_level_dbm"])
+        if "video_level_percent" in self.profile.settings:
+            below_db = self["screen_db"] * (1 - self["video_level_percent"] / 100)
+            return float(self._reference_at_input_dbm() - below_db)
+        return float(self["video_level_dbm"] - self["level_offset_db"])
 
     def get_detector(self, trace: int) -> str:
-        return _AUTO_DETECTORS[self["type", trace]] if self["detector_auto", trace] else str(self["detector", trace])
+        automatic = self.figures.auto_detectors[self["type", trace]]
+        return automatic if self["detector_auto", trace] else str(self["detector", trace])
 
     def set_type(self, kind: str, trace: int) -> None:
         self["type", trace], self["updating", trace] = kind, True
@@ -163,7 +229,7 @@ class CoupledSettings(Receiver[AnalyzerFigures]):
         return str(self["type", trace])
 
     def set_legacy_mode(self, mode: str, trace: int) -> None:
-        if mode in _AUTO_DETECTORS:
+        if mode in self.figures.auto_detectors:
             self.set_type(mode, trace)
         else:
             self["updating", trace] = False
