@@ -73,7 +73,8 @@ class MountFigures(SensorFigures):
 
 
 class BridgeFigures(Schema):
-    type: Literal["dual", "self-balancing", "unbalanced"] = "dual"
+    type: Literal["dual", "self-balancing", "unbalanced", "none"] = "dual"
+    """A thermocouple or diode sensor has none: its output is in proportion to the power."""
     compensated: bool = False
     """Whether a second element trims an unbalanced bridge's supply as the room changes."""
     tracking: Ratio = Field(default=0.002, ge=0, le=1)
@@ -96,7 +97,7 @@ class Voltages(NamedTuple):
     reference: float
     """Vcomp of a dual bridge, the supply of an unbalanced one, and zero for a single self-balancing one."""
     rf: float
-    """Vrf, or the output of an unbalanced bridge."""
+    """Vrf, the output of an unbalanced bridge, or with no bridge a volt for each watt."""
 
 
 class Bolometer:
@@ -127,6 +128,11 @@ class Bolometer:
     def reflection(self, frequency_hz: ArrayLike) -> Complexes:
         return self.sensor.reflection(frequency_hz, self._step())
 
+    def label(self, frequency_hz: float) -> dict[str, float]:
+        """Return what a bench file's `mount` would state at this frequency."""
+        limits = {"meter_tolerance": self.mount.meter_tolerance, "zero_tolerance": self.mount.zero_tolerance}
+        return self.sensor.label(frequency_hz) | limits
+
     def sensed_w(self) -> float:
         return self.sensor.sensed_w(self._step())
 
@@ -150,6 +156,8 @@ class Bolometer:
         heat_w = self._heat_w(self.sensed_w() if sensed_w is None else sensed_w)
         offset_w += self._site.deviate("imbalance") * self.bridge.imbalance
         offset_w += self._site.deviate("drift") * self.bridge.drift * (time - self._origin) / 3600
+        if self.bridge.type == "none":
+            return Voltages(0.0, self.gain * (heat_w + offset_w))
         if self.bridge.type == "unbalanced":
             supply, ohm = self._unbalanced(heat_w if math.isfinite(heat_w) else 0.0, offset_w, time)
             output = float(bolometers.unbalanced_voltage(supply, ohm, self.bridge_ohm))
@@ -171,6 +179,8 @@ class Bolometer:
     def indicated_w(self, zero: Voltages, now: Voltages, resistance_ohm: float | None = None) -> float:
         """Return the substituted power as this kind of bridge's meter works it out."""
         ohm = resistance_ohm or self.bridge_ohm
+        if self.bridge.type == "none":
+            return now.rf - zero.rf
         if self.bridge.type == "dual":
             v0, v1 = zero.reference - zero.rf, now.reference - now.rf
             return float(bolometers.compensated_power_w(now.reference, v0, v1, ohm))

@@ -78,6 +78,8 @@ class Description:
     parts: dict[str, Entry] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
     bench: dict[str, Any] = field(default_factory=dict)
+    new_mount: bool = False
+    """Whether the power meter was replaced, so that the inherited `mount` gives way to the new one's label."""
 
 
 def built_in_benches() -> list[str]:
@@ -128,6 +130,9 @@ def _read(path: Path, where: str, depth: int) -> Description:
         known = known | {"device": {key: value for key, value in device.items() if key not in ("name", "serial")}}
     if isinstance(paths := known.get("paths"), dict):
         known = known | {"paths": {name: path for name, path in paths.items() if instruments.get(name, {}) is not None}}
+    new_mount = base.new_mount
+    if isinstance(meter := instruments.get("power-meter"), dict) and "profile" in meter and known.get("mount"):
+        known, new_mount = {key: value for key, value in known.items() if key != "mount"}, True
     bench = merge(known, own.bench)
     if isinstance(kit := own.bench.get("kit"), str) and depth and (folder / kit).is_file():
         bench["kit"] = str(folder / kit)
@@ -140,6 +145,7 @@ def _read(path: Path, where: str, depth: int) -> Description:
         parts=_overlay(base.parts, own.parts, "type", f"{where}: parts", folder),
         connections=(*inherited, *(Connection(*pair, f"{where}: connections") for pair in own.connections.items())),
         bench=bench,
+        new_mount=new_mount and own.bench.get("mount", {}) is not None,
     )
 
 

@@ -102,6 +102,12 @@ class Sensor:
         """Return the calibration factor as the label gives it: straight between its points, and level beyond."""
         return np.asarray(np.interp(np.asarray(frequency_hz, dtype=np.float64), self._grid_hz, self._factors))
 
+    def label(self, frequency_hz: float) -> dict[str, float]:
+        """Return the stated calibration factor, its uncertainty and the SWR."""
+        spread, rho = (float(np.interp(frequency_hz, self._grid_hz, line)) for line in (self._spreads, self._rhos))
+        factor, swr = float(self.stated_factor(frequency_hz)), round((1 + rho) / (1 - rho), 12)
+        return {"calibration_factor": factor, "uncertainty": 2 * spread, "swr": swr}
+
     def true_factor(self, frequency_hz: ArrayLike) -> Reals:
         """Return the true calibration factor. At each frequency in band, its error is normal and as stated."""
         f, (low, high) = np.asarray(frequency_hz, dtype=np.float64), self.figures.band

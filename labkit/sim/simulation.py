@@ -11,9 +11,12 @@ from labkit.errors import InputError, choices
 from labkit.schema import merge, validate
 from labkit.sim.description import Description, Entry, describe
 from labkit.sim.instruments import build
+from labkit.sim.instruments.voltmeter import Voltmeter
+from labkit.sim.manual_table import ManualTable
 from labkit.sim.parts import Site, make_part
 from labkit.sim.scpi import Device, Fault, Injected
 from labkit.sim.world import World
+from labkit.units import parse_quantity
 
 if TYPE_CHECKING:
     from pyvisa import ResourceManager
@@ -22,6 +25,7 @@ MARK = "-SIM"
 """Ends every simulated instrument's serial number."""
 _MOST_FAULTS = 100
 _STATIC = "pyvisa-sim"
+_MANUAL = "manual-table"
 
 
 class Simulation:
@@ -49,13 +53,16 @@ class Simulation:
         self.instruments: dict[str, Any] = {}
         """Each instrument's behaviour, by name, for tests to inspect."""
         entries = {name: self._add_instrument(name, entry) for name, entry in description.instruments.items()}
+        for name, entry in description.instruments.items():
+            entries |= self._compensate(name, entry)
         given = description.bench.get("instruments")
         for name, entry in description.instruments.items():
             if entry.table["profile"] == _STATIC and not (isinstance(given, dict) and name in given):
                 del entries[name]
         self._add_parts(description)
         self._wire(description)
-        self.setup: dict[str, Any] = merge({"name": self.name, "instruments": entries}, deepcopy(description.bench))
+        known = {"name": self.name, "instruments": entries, **self._new_mount(description)}
+        self.setup: dict[str, Any] = merge(known, deepcopy(description.bench))
         """What a user would state of this bench in a bench file. It never holds the truth that was drawn."""
 
     @classmethod
@@ -108,9 +115,13 @@ class Simulation:
             raise InputError(f"the simulated bench has no instrument {name!r}. {choices(name, self.resources)}")
         return self.devices[self.resources[name]]
 
-    def _add_instrument(self, name: str, entry: Entry) -> dict[str, str]:
+    def _add_instrument(self, name: str, entry: Entry) -> dict[str, Any]:
         changes = dict(entry.table)
         profile = str(changes.pop("profile"))
+        if profile == _MANUAL:
+            with _at(entry.where):
+                self.instruments[name] = ManualTable(name, self.world, changes)
+            return _named(name, {"resource": "manual", "role": "positioner", "driver": "manual"})
         resource = str(changes.pop("resource", f"TCPIP0::{name}::inst0::INSTR"))
         with _at(entry.where):
             if _canonical(resource) in map(_canonical, self.devices):
@@ -126,8 +137,30 @@ class Simulation:
         self.resources[name], device.mark = resource, MARK
         if profile == _STATIC:  # it has no role, unless `bench` gives it one
             return {"resource": resource}
-        role = device.behaviour.profile.behaviour.replace("_", "-")
-        return {"resource": resource} if role == name else {"resource": resource, "role": role}
+        return _named(name, {"resource": resource, **self.instruments[name].entry()})
+
+    def _compensate(self, name: str, entry: Entry) -> dict[str, Any]:
+        """Wire a bridge's Vcomp to its second voltmeter, and return that one's entry if it had to be added."""
+        bridge = self.instruments[name]
+        if not (isinstance(bridge, Voltmeter) and bridge.bolometer):
+            return {}
+        other, added = bridge.figures.compensation, {}
+        if other not in self.instruments:
+            added[other] = self._add_instrument(other, Entry({"profile": "keysight-34401a"}, entry.where, entry.folder))
+        voltmeter = self.instruments[other]
+        if not isinstance(voltmeter, Voltmeter) or voltmeter.bolometer or self.world.mate(voltmeter.port(1)):
+            raise InputError(f"{entry.where}: figures.compensation: {other!r} is not a voltmeter that is free")
+        self.world.connect(bridge.port(2), voltmeter.port(1))
+        return added
+
+    def _new_mount(self, description: Description) -> dict[str, Any]:
+        label = getattr(self.instruments.get("power-meter"), "label", None)
+        if not (description.new_mount and label):
+            return {}
+        device = description.bench.get("device")
+        with _at("bench.device.frequency"):
+            frequency_hz = parse_quantity((device.get("frequency") if isinstance(device, dict) else 0) or 50e6, "Hz")
+        return {"mount": mount} if (mount := label(frequency_hz)) else {}
 
     def _add_parts(self, description: Description) -> None:
         kit = description.bench.get("kit")
@@ -154,6 +187,11 @@ class Simulation:
             if all(port in self.world.ports for port in connection.lapses):
                 with _at(connection.where):
                     self.world.connect(connection.port, connection.other)
+
+
+def _named(name: str, entry: dict[str, Any]) -> dict[str, Any]:
+    """An instrument that is named after its role need not state it."""
+    return {key: value for key, value in entry.items() if (key, value) != ("role", name)}
 
 
 def _canonical(resource: str) -> str:

@@ -43,8 +43,12 @@ actions:
   "CP?": position
   "*OPC?": stopped
   "DIR?": {do: direction, given: {words: [CC, "N", CW]}}
+  SS: {do: define_preset, args: [&preset {type: integer, min: 1, max: 8}, {type: integer, min: 0, max: 255}]}
+  "SS?": {do: preset_value, args: [*preset]}
   CR: {sets: {continuous: true}}
   NCR: {sets: {continuous: false}}
+
+hostile: [1A:SPEED 25, 1A:ACC 5, 1A:CY 0, 1A:CR, 1A:NONSENSE]
 
 figures:
   top_speed: 16.75 deg/s

@@ -5,6 +5,7 @@ identity: Agilent Technologies,N432A,MY00000432,A1.01.05
 options: '""'
 style: {real: "+.8E", exponent_digits: 3, operation_complete: "+1"}
 error_queue_length: 30
+suffixes: {window: [1, 2]}
 errors:
   deadlock: [-214, Trigger deadlock]
   unequal-lists: [-226, Lists not same length]
@@ -19,6 +20,9 @@ settings:
   loss_db:
     {header: "[SENSe<1>]:CORRection:LOSS2[:INPut][:MAGNitude]", unit: dB, min: -100, max: 100, preset: 0, also: {offset_on: true}}
   offset_on: {header: "[SENSe<1>]:CORRection:GAIN2|LOSS2:STATe", preset: false}
+  window_offset_db:
+    {header: "CALCulate<window>:GAIN[:MAGNitude]", unit: dB, min: -100, max: 100, preset: 0, also: {window_offset_on: true}}
+  window_offset_on: {header: "CALCulate<window>:GAIN:STATe", preset: false}
   duty:
     {header: "[SENSe<1>]:CORRection:DCYCle|GAIN3[:INPut][:MAGNitude]", unit: PCT, min: 0.001, max: 99.999, preset: 1, also: {duty_on: true}}
   duty_on: {header: "[SENSe<1>]:CORRection:DCYCle|GAIN3:STATe", preset: false}
@@ -36,7 +40,7 @@ settings:
   averaging: {header: "[SENSe<1>]:AVERage[:STATe]", preset: true}
   speed: {header: "[SENSe<1>]:SPEed", type: integer, values: [20, 40, 200], preset: 20}
   rate: {header: "[SENSe<1>]:MRATe", keywords: {NORMal: 20, DOUBle: 40, FAST: 200}, preset: 20}
-  unit: {header: "UNIT<1-2>:POWer", keywords: [W, DBM], preset: DBM}
+  unit: {header: "UNIT<window>:POWer", keywords: [W, DBM], preset: DBM}
   data_format: {header: "FORMat[:READings][:DATA]", keywords: {ASCii: ascii, REAL: real64}, preset: ascii}
   byte_order: {header: "FORMat[:READings]:BORDer", keywords: {NORMal: big, SWAPped: little}, preset: big}
   continuous: {header: "INITiate<1>:CONTinuous", preset: false}
@@ -54,18 +58,18 @@ actions:
   "INITiate<1>[:IMMediate]": initiate
   "TRIGger<1>[:SEQuence<1>][:IMMediate]": trigger
   "*TRG": {do: trigger, given: {bus: true}}
-  "CONFigure<1-2>[:SCALar][:POWer][:AC]":
+  "CONFigure<window>[:SCALar][:POWer][:AC]":
     do: configure
     args: &measurement
       - {unit: dBm, optional: true}
       - {type: integer, min: 1, max: 4, optional: true}
       - {type: channels, optional: true}
-  "MEASure<1-2>[:SCALar][:POWer][:AC]?": {do: measure, args: *measurement}
-  "READ<1-2>[:SCALar][:POWer][:AC]?": {do: read, args: *measurement}
-  "FETCh<1-2>[:SCALar][:POWer][:AC]?": {do: fetch, args: *measurement}
+  "MEASure<window>[:SCALar][:POWer][:AC]?": {do: measure, args: *measurement}
+  "READ<window>[:SCALar][:POWer][:AC]?": {do: read, args: *measurement}
+  "FETCh<window>[:SCALar][:POWer][:AC]?": {do: fetch, args: *measurement}
   "CALibration<1>:ZERO:AUTO": {do: zero, args: [{keywords: [ONCE, "OFF", "ON"]}]}
   "CALibration<1>:ZERO:AUTO?": {reply: "0"}
-  "CALibration<1>[:ALL]": zero
+  "CALibration<1>[:ALL]": calibrate_all
   "CALibration<1>[:ALL]?": zero_and_report
   "CALibration<1>:AUTO": {do: lack_hardware, args: raw}  # a thermistor mount takes no gain calibration
   "[SENSe<1>]:POWer:AC:RANGe[:AUTO]": {do: lack_hardware, args: raw}
@@ -81,6 +85,14 @@ actions:
   "[SENSe<1>]:VCOMP1?": {do: voltage, given: {bridge: compensating, zero: false}}
   "[SENSe<1>]:VRF1?": {do: voltage, given: {bridge: rf, zero: false}}
   "[SENSe<1>]:V1?": {do: voltage, given: {bridge: difference, zero: false}}
+
+hostile:
+  - "SENS:FREQ 17 GHz;:SENS:CORR:CFAC 50;GAIN2 13;DCYC 5;:CALC:GAIN 7"
+  - "MEM:TABL:SEL 'CUSTOM_A';FREQ 1 GHz,18 GHz;GAIN 100,60,40;:SENS:CORR:CSET1 'CUSTOM_A';CSET1:STAT ON"
+  - "SENS:AVER:COUN 1024;:SENS:SPE 40;:TRIG:DEL:AUTO OFF"
+  - "UNIT:POW DBM;:FORM REAL;:FORM:BORD SWAP;:TRIG:SOUR HOLD;:INIT:CONT ON"
+  - "SENS:FREQ 0"
+  - "NONSENSE"
 
 figures:
   mount:

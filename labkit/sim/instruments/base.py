@@ -1,6 +1,7 @@
 """The base of every simulated instrument: a behaviour that stands in a world."""
 
-from typing import TYPE_CHECKING, Generic, TypeVar
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from labkit.errors import InputError
 from labkit.schema import Schema, validate
@@ -46,6 +47,10 @@ class Instrument(Behaviour, Generic[_Figures]):
 
     def check(self) -> None:
         """Raise an InputError if the finished bench lacks something that the instrument refers to."""
+
+    def entry(self) -> dict[str, Any]:
+        """Return what a bench file says of this instrument, besides its address."""
+        return {"role": self.profile.behaviour.replace("_", "-"), **deepcopy(self.profile.entry)}
 
     def port(self, label: int | str) -> str:
         """Return the world's name for one of this instrument's connectors."""

@@ -1,22 +1,29 @@
-"""A meter that reads the bridges of a bolometer."""
+"""A power meter: on the bridges of a bolometer, or on a thermocouple or diode sensor."""
 
 import math
 import struct
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from labkit.schema import Schema
 from labkit.sim.bolometer import Bolometer, BridgeFigures, MountFigures, Voltages
+from labkit.sim.instruments.power_meter_tables import FactorTables
 from labkit.sim.parts.kind import Site
 from labkit.sim.receiver import Receiver
-from labkit.sim.scpi import Quoted, ScpiError, Token
+from labkit.sim.scpi import ScpiError, Token
+from labkit.sim.signal import Signal
 from labkit.units import Seconds, Watts
 
 _POWER_BIT, _CALIBRATION_BIT, _MEASURING_BIT = 3, 8, 4
 _KEEP_THE_RESULT = ("unit", "data_format", "byte_order", "table", "continuous", "trigger_source", "settled")
+_KEEP_THE_RESULT += ("window_offset_db", "window_offset_on", "reference_on")
+_REFERENCE_HZ, _REFERENCE_W = 50e6, 1e-3
+_DBUV_OF_A_MILLIWATT = 10 * math.log10(50e-3) + 120
+
+_Channels = tuple[int, ...] | None
 
 
 class PowerMeterFigures(Schema):
@@ -30,6 +37,19 @@ class PowerMeterFigures(Schema):
     zero_time: Seconds = Field(ge=0)
     zero_limit: Watts
     """With more RF than this, zeroing fails. Less is taken for zero."""
+    noise_multipliers: list[float] = Field(default=[], max_length=20)
+    """For 1, 2, 4... averages. Without them, noise falls as the root of the count."""
+    corrects_itself: bool = False
+    """Whether the sensor holds its calibration factors, and applies the one for the frequency that is set."""
+    lower_range: Watts | None = None
+    """What overloads the lower of a sensor's two ranges."""
+    channels: int = Field(default=1, ge=1, le=2)
+    """The sensor is on the first. The lower window starts on the last."""
+    starts_running: bool = True
+    blocks: bool = False
+    """Whether a binary reading has a block's header."""
+    reply_fields: int = Field(default=1, ge=1, le=10)
+    """The length of the list in which a reading comes first."""
 
 
 @dataclass
@@ -46,30 +66,33 @@ class _Result:
     burnt: bool
 
 
-@dataclass
-class _Table:
-    frequencies_hz: list[float] = field(default_factory=list)
-    factors: list[float] = field(default_factory=list)
-    """In percent, with the reference factor first."""
-
-
-class PowerMeter(Receiver[PowerMeterFigures]):
+class PowerMeter(FactorTables, Receiver[PowerMeterFigures]):
     figures_schema = PowerMeterFigures
 
     def setup(self) -> None:
         figures = self.figures
         self.bolometer = Bolometer(figures.mount, figures.bridge, Site(self.world, f"{self.name} mount"), self.port(1))
-        self.bolometer.bridge_ohm = self["bridge_ohm"]
+        if figures.bridge.type != "none":
+            self.bolometer.bridge_ohm = self["bridge_ohm"]
+        if "reference_on" in self.profile.settings:
+            self.world.add_port(self.port("ref"), emit=self._reference)
+        self._span = 1.0
+        """What the last gain calibration multiplies readings by."""
+        self._steps: tuple[str, ...] = ()
         self.world.add_port(self.port(1), self.bolometer.reflection)
         self._zero_end: float | None = None
         self._stored_zero: Voltages | None = None
-        self._tables = {f"CUSTOM_{letter}": _Table() for letter in "ABCDEFGHIJ"}
-        self._switched_on = False
+        self._switched_on = not figures.starts_running
+
+    def _has(self, name: str, *suffixes: int) -> bool:
+        """Return whether this model has a switch, and it is on."""
+        return name in self.profile.settings and bool(self[name, *suffixes])
 
     def reset(self) -> None:
         super().reset()
         self.do_abort()
         self._result: _Result | None = None
+        self._shown_channel = {1: 1, 2: self.figures.channels}
         if not self._switched_on:
             self._switched_on = self["continuous"] = True
 
@@ -83,6 +106,17 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     def calibration_factor(self) -> float:
         """The true one, at the frequency that the meter is set to."""
         return float(self.bolometer.sensor.true_factor(self["frequency_hz"]))
+
+    def label(self, frequency_hz: float) -> dict[str, float]:
+        """Return what a bench file would state of the mount. A sensor that corrects itself has a factor of 1."""
+        label = self.bolometer.label(frequency_hz)
+        if self.figures.corrects_itself:
+            label |= {"calibration_factor": 1.0, "uncertainty": label["uncertainty"] / label["calibration_factor"]}
+        return label
+
+    def do_reflection(self, *, part: str) -> float:
+        reflection = complex(self.bolometer.reflection(self["frequency_hz"]))
+        return abs(reflection) if part == "magnitude" else float(np.angle(reflection, deg=True))
 
     @property
     def _time(self) -> float:
@@ -121,41 +155,88 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     def _sample(self, sensed_w: float, reading: _Reading | None = None) -> _Result:
         time = (reading.start + reading.end) / 2 if reading else None
         volts = self.bolometer.voltages(sensed_w, self._noise_w(self._averages()), time)
-        return _Result(volts, sensed_w > self.figures.overload, bool(self.bolometer.condition.damage))
+        held_low = self.figures.lower_range and not (self._has("autorange") or self._has("upper_range"))
+        most_w = (self.figures.lower_range if held_low else None) or self.figures.overload
+        return _Result(volts, sensed_w > most_w, bool(self.bolometer.condition.damage))
 
     def _noise_w(self, averages: int) -> float:
-        return self.figures.noise * math.sqrt(16 / averages) * self.rng.normal() if self.world.noise else 0.0
+        table, multiplier = self.figures.noise_multipliers, math.sqrt(16 / averages)
+        if table:
+            multiplier = float(np.interp(math.log2(averages), range(len(table)), table))
+        return self.figures.noise * multiplier * self.rng.normal() if self.world.noise else 0.0
 
     def do_voltage(self, *, bridge: str, zero: bool) -> float:
         compensating, rf = self._zero_v() if zero else self._sample(self.bolometer.sensed_w()).volts
         return {"compensating": compensating, "rf": rf, "difference": compensating - rf}[bridge]
 
-    # Zeroing
+    # Zeroing, and the gain calibration against the meter's reference output
 
-    def do_zero(self, when: str = "ONCE") -> None:
+    @property
+    def rf_on(self) -> bool:
+        return self._has("reference_on") and self._zero_end is None
+
+    def _reference(self) -> list[Signal]:
+        return [Signal(_REFERENCE_HZ, math.sqrt(_REFERENCE_W))] if self.rf_on else []
+
+    def set_reference_on(self, on: bool) -> None:
+        self.world.settle()
+        self["reference_on"] = on
+
+    def do_zero(self, when: str) -> None:
+        self._begin(when, "zero")
+
+    def do_calibrate(self, when: str) -> None:
+        self._begin(when, "gain")
+
+    def do_calibrate_all(self) -> None:
+        self._begin("ONCE", "zero", *(["gain"] if "reference_on" in self.profile.settings else []))
+
+    def _begin(self, when: str, *steps: str) -> None:
         if when == "ON":
             raise ScpiError(-224)
         if when == "ONCE":
             self.do_abort()
-            self._result, self._zero_end = None, self.now + self.figures.zero_time
-            self.status.set_condition("calibrating", 1, True)
+            self._steps = steps if self._zero_end is None else tuple({*self._steps, *steps})
+            self._result, self._zero_end = None, self.now + len(self._steps) * self.figures.zero_time
+            self._calibrating(True)
 
     def do_zero_and_report(self) -> int:
-        self.do_zero()
-        self._wait_until(self.now + self.figures.zero_time)
+        self.do_calibrate_all()
+        self._wait_until(self.busy_until())
         return self.status.registers["questionable"].condition >> _CALIBRATION_BIT & 1
 
     def _finish_zero(self) -> None:
-        failed = bool(self.bolometer.condition.damage) or not self.bolometer.sensed_w() <= self.figures.zero_limit
         self._zero_end = None
-        self.status.set_condition("calibrating", 1, False)
-        self.status.set_condition("questionable", _CALIBRATION_BIT, failed)
+        self.status.set_condition("questionable", _CALIBRATION_BIT, False)
+        self._calibrating(False)
         if self.bolometer.condition.damage:
             self._question("Input Overload")
-        if failed:
-            self.status.report(-231, "ZERO ERROR")
+        if "zero" in self._steps and not self._store_zero():
+            self._question("ZERO ERROR", _CALIBRATION_BIT)
+        elif "gain" in self._steps and not self._store_gain():
+            self._question("CAL ERROR", _CALIBRATION_BIT)
+
+    def _store_zero(self) -> bool:
+        if self.bolometer.condition.damage or not self.bolometer.sensed_w() <= self.figures.zero_limit:
+            return False
+        self._stored_zero = self.bolometer.zero(self._noise_w(64))
+        return True
+
+    def _store_gain(self) -> bool:
+        """Make the reference read as its power times the reference factor, whether or not that factor is right."""
+        sensor = self.bolometer.sensor
+        if self.bolometer.condition.damage or self.world.mate(self.port(1)) != self.port("ref"):
+            return False
+        percent = self.tabled_factor(None) if self._has("table_on") else self["reference_factor"]
+        factor = float(sensor.stated_factor(_REFERENCE_HZ)) if self.figures.corrects_itself else percent / 100
+        self._span = factor / max(float(sensor.true_factor(_REFERENCE_HZ)) * self.bolometer.gain, 1e-6)
+        return True
+
+    def _calibrating(self, on: bool) -> None:
+        if "calibrating" in self.status.registers:
+            self.status.set_condition("calibrating", 1, on)
         else:
-            self._stored_zero = self.bolometer.zero(self._noise_w(64))
+            self.status.set_condition("operation", 0, on)
 
     # Triggering
 
@@ -191,8 +272,12 @@ class PowerMeter(Receiver[PowerMeterFigures]):
     def _start(self) -> None:
         start = max(self.now, self._time, self._zero_end or -math.inf)
         count = self._averages() if self["settled"] else 1
-        self._armed, self._reading = False, _Reading(start, start + count / self["speed"])
+        self._armed, self._reading = False, _Reading(start, start + count * self._sample_s())
         self.status.set_condition("operation", _MEASURING_BIT, True)
+
+    def _sample_s(self) -> float:
+        """A chopped sensor measures for two apertures."""
+        return float(2 * self["aperture_s"] if "aperture_s" in self.profile.settings else 1 / self["speed"])
 
     def _wait_until(self, time: float) -> None:
         self.hold_until(time)
@@ -212,81 +297,90 @@ class PowerMeter(Receiver[PowerMeterFigures]):
 
     # Readings
 
-    def do_configure(self, expected: float | None, resolution: int | None, channels: tuple[int, ...] | None) -> None:
-        if channels not in (None, (1,)):
+    def do_configure(self, expected: float | None, resolution: int | None, channels: _Channels, window: int) -> None:
+        if channels not in (None, (1,), (self.figures.channels,)):
             raise ScpiError(-224)
         self.do_abort()
         self._result = None
+        self._shown_channel[window] = channels[0] if channels else self._shown_channel[window]
         self["expected"] = self["expected"] if expected is None else expected
         self["resolution"] = resolution or self["resolution"]
         self["continuous"], self["trigger_source"] = False, "IMM"
         self["count_auto"] = self["averaging"] = self["settled"] = True
 
-    def do_measure(self, expected: float | None, resolution: int | None, channels: tuple[int, ...] | None) -> object:
-        self.do_configure(expected, resolution, channels)
-        return self.do_read(None, None, None)
+    def do_measure(self, expected: float | None, resolution: int | None, channels: _Channels, window: int) -> object:
+        self.do_configure(expected, resolution, channels, window)
+        return self.do_read(window=window)
 
-    def do_read(self, expected: float | None, resolution: int | None, channels: tuple[int, ...] | None) -> object:
-        self._check_as_configured(expected, resolution, channels)
+    def do_read(self, *given: Any, window: int) -> object:
+        self._check_as_configured(given, window)
         if self["continuous"]:
             raise ScpiError(-213)
         if self["trigger_source"] != "IMM":
             raise ScpiError("deadlock")
         self.do_abort()
         self.do_initiate()
-        return self.do_fetch(None, None, None)
+        return self.do_fetch(window=window)
 
-    def do_fetch(self, expected: float | None, resolution: int | None, channels: tuple[int, ...] | None) -> object:
-        self._check_as_configured(expected, resolution, channels)
+    def do_fetch(self, *given: Any, window: int) -> object:
+        self._check_as_configured(given, window)
         if self._reading:
             self._wait_until(self._reading.end)
         elif self["continuous"] and self["trigger_source"] == "IMM":
-            self._wait_until(max(self.now + 1 / self["speed"], self._zero_end or -math.inf))
+            self._wait_until(max(self.now + self._sample_s(), self._zero_end or -math.inf))
             self._result = self._sample(self.bolometer.sensed_w())
         self.status.set_condition("questionable", _POWER_BIT, self._result is None)
         if self._result is None:
             raise ScpiError(-230)
-        value = self._displayed(self._result)
-        if self["data_format"] == "ascii":
-            return value
+        value = self._displayed(self._result, window)
+        if self["data_format"] == "ascii" or self.figures.blocks:
+            return np.array([value] + [0.0] * (self.figures.reply_fields - 1))
         order = "<" if self["byte_order"] == "little" else ">"
         return struct.pack(f"{order}d", 9.91e37 if math.isnan(value) else value).decode("latin-1")  # with no header
 
-    def _check_as_configured(self, *given: object) -> None:
-        configured = (self["expected"], self["resolution"], (1,))
-        if any(value not in (None, kept) for value, kept in zip(given, configured, strict=True)):
+    def _check_as_configured(self, given: tuple[Any, ...], window: int) -> None:
+        configured = (self["expected"], self["resolution"], (self._shown_channel[window],))
+        if any(value not in (None, kept) for value, kept in zip(given, configured, strict=False)):
             raise ScpiError(-221)
+        if self._shown_channel[window] != 1:
+            raise ScpiError(-241)
 
-    def _displayed(self, result: _Result) -> float:
+    def _displayed(self, result: _Result, window: int) -> float:
         if result.overloaded or result.burnt:
             self._question("Input Overload")
         if result.burnt:
             return math.nan
-        resistance = self["user_ohm"] if self["resistance_source"] == "USER" else self["bridge_ohm"]
+        own_ohm = "user_ohm" in self.profile.settings and self["resistance_source"] == "USER"
+        resistance = self["user_ohm"] if own_ohm else None
         power = self.bolometer.indicated_w(self._zero_v(), result.volts, resistance) / (self.get_factor() / 100)
         power *= 10 ** (self["offset_db"] / 10) if self["offset_on"] else 1
+        power *= 10 ** (self["window_offset_db", window] / 10) if self._has("window_offset_on", window) else 1
+        power *= self._span
         power /= self["duty"] / 100 if self["duty_on"] else 1
-        if self["unit"] == "W":
+        if self["unit", window] == "W":
             return float(power)
         if power <= 0:
-            self._question("Upper window log error")
+            self._question(f"{'Upper' if window == 1 else 'Lower'} window log error")
             return math.nan
-        return 10 * math.log10(power) + 30
+        return 10 * math.log10(power) + 30 + (_DBUV_OF_A_MILLIWATT if self["unit", window] == "DBUV" else 0)
 
-    def _question(self, doubt: str) -> None:
-        self.status.report(-231, doubt)
-        self.status.set_condition("questionable", _POWER_BIT, True)
+    def _question(self, doubt: str, bit: int = _POWER_BIT) -> None:
+        self.status.report(-231, f"{doubt} ChA" if self.figures.channels > 1 and "log" not in doubt else doubt)
+        self.status.set_condition("questionable", bit, True)
 
     # Corrections
 
     def get_factor(self) -> float:
-        if not self["table_on"]:
-            return float(self["factor"])
-        table = self._tables[self["active_table"]]
-        return float(np.interp(self["frequency_hz"], table.frequencies_hz, table.factors[1:]))
+        if self.figures.corrects_itself:
+            return 100 * float(self.bolometer.sensor.stated_factor(self["frequency_hz"]))
+        return self.tabled_factor(self["frequency_hz"]) if self["table_on"] else float(self["factor"])
+
+    def set_function(self, function: str) -> None:
+        if function.upper() not in ("POW:AVG", "POWER:AVG"):
+            raise ScpiError(-224)
 
     def set_factor(self, percent: float) -> None:
-        if self["table_on"]:
+        if self["table_on"] or self.figures.corrects_itself:
             raise ScpiError(-221)
         self["factor"] = percent
 
@@ -301,47 +395,6 @@ class PowerMeter(Receiver[PowerMeterFigures]):
 
     def set_rate(self, speed: float) -> None:
         self["speed"] = speed
-
-    def set_table(self, name: str) -> None:
-        if name not in self._tables:
-            raise ScpiError(-224)
-        self["table"] = name
-
-    def set_active_table(self, name: str) -> None:
-        if name not in self._tables:
-            raise ScpiError(-224)
-        table = self._tables[name]
-        if not table.frequencies_hz or len(table.factors) != len(table.frequencies_hz) + 1:
-            raise ScpiError("unequal-lists")
-        self["active_table"] = name
-
-    def set_table_on(self, on: bool) -> None:
-        if on:
-            if not self["active_table"]:
-                raise ScpiError(-221)
-            self.set_active_table(self["active_table"])
-        self["table_on"] = on
-
-    def do_write_table(self, *tokens: Token, column: str) -> None:
-        if not self["table"] or (self["table_on"] and self["table"] == self["active_table"]):
-            raise ScpiError(-221)
-        values = [token.number("Hz" if column == "frequencies_hz" else "PCT") for token in tokens]
-        if not values:
-            raise ScpiError(-109)
-        fits = np.all(np.diff([0, *values]) > 0) if column == "frequencies_hz" else all(1 <= v <= 150 for v in values)
-        if not fits or len(values) > 81:
-            raise ScpiError(-222)
-        setattr(self._tables[self["table"]], column, values)
-
-    def do_read_table(self, *, column: str) -> Sequence[float]:
-        if not self["table"]:
-            raise ScpiError(-221)
-        return list(getattr(self._tables[self["table"]], column))
-
-    def do_list_tables(self) -> list[object]:
-        sizes = {name: 8 * (len(table.factors) + len(table.frequencies_hz)) for name, table in self._tables.items()}
-        used = sum(sizes.values())
-        return [used, 16384 - used, *(Quoted(f"{name},TABL,{size}") for name, size in sizes.items())]
 
     def do_lack_hardware(self, *_: Token) -> None:
         raise ScpiError(-241)

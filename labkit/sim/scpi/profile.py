@@ -187,6 +187,8 @@ class Profile(Schema):
     errors_in_status_byte: bool = True
     largest_message_bytes: int = Field(default=8 << 20, gt=0)
     faults: tuple[Fault, ...] = Field(default=(), max_length=100)
+    entry: dict[str, Any] = Field(default_factory=dict)
+    """What a bench file must say of it besides its address, such as `driver` and `options`."""
     hostile: list[str] = Field(default_factory=list)
     """Messages that leave the instrument in the worst legal state that a previous user could, for testing drivers."""
     figures: dict[str, Any] = Field(default_factory=dict)
