@@ -1,5 +1,5 @@
 # Keysight PNA N5222B with two ports and no attenuators. Never compared with hardware.
-# Cal sets, segment tables, markers and memory traces are not simulated.
+# Measuring standards, segment tables, markers and memory traces are not simulated.
 behaviour: vna
 identity: Keysight Technologies,N5222B,MY00000001,A.13.95.09
 options: '"200"'
@@ -14,6 +14,9 @@ errors:
   no_measurement: [106, Requested measurement not found]
   duplicate_trace: [110, Duplicate trace number]
   no_calibration: [168, Correction cannot be turned on without a calibration]
+  no_cal_set: [163, Requested Cal Set was not found]
+  no_cal_set_selected: [164, No Cal Set is selected]
+  wrong_points: [176, Wrong number of points]
 
 settings:
   start_hz: {header: "SENSe<channel>:FREQuency:STARt", unit: Hz, min: 10 MHz, max: 26.5 GHz, preset: min}
@@ -64,7 +67,8 @@ settings:
   trigger_scope: {header: "TRIGger[:SEQuence]:SCOPe", keywords: [ALL, CURRent], preset: ALL}
   continuous: {header: "INITiate<1-200>:CONTinuous", type: boolean}
 
-  correction: {header: "SENSe<channel>:CORRection[:STATe]", type: boolean}
+  selected_correction: {header: "SENSe<channel>:CORRection[:STATe]", type: boolean}
+  interpolation: {header: "SENSe<channel>:CORRection:INTerpolate[:STATe]", preset: true}
   trace_count: {header: "CALCulate<channel>:PARameter:COUNt", type: integer, min: 1, max: 24}
   trace_format:
     header: ["CALCulate<channel>:MEASure<measurement>:FORMat", "CALCulate<channel>:FORMat"]
@@ -123,13 +127,38 @@ actions:
   "SENSe<channel>:X[:VALues]?": {do: stimulus, given: {selected: false}}
   "CALCulate<channel>:X[:VALues]?": stimulus
   "CALCulate<channel>:MEASure<measurement>:X[:VALues]?": stimulus
-  "CALCulate<channel>:DATA?": {do: data, args: [{keywords: {SDATa: complex, RDATa: complex, FDATa: formatted}}]}
+  "CALCulate<channel>:DATA?": {do: data, args: [{keywords: {SDATa: complex, RDATa: raw, FDATa: formatted}}]}
   "CALCulate<channel>:MEASure<measurement>:DATA:SDATa?": {do: data, given: {kind: complex}}
   "CALCulate<channel>:MEASure<measurement>:DATA:FDATa?": {do: data, given: {kind: formatted}}
   "CALCulate<channel>:DATA:MSData?": {do: several, args: [string], given: {invalid: "1.#QNB"}}
   "CALCulate<channel>:DATA:SNP:PORTs?": {do: snp, args: [string]}
   "CALCulate<channel>:MEASure<measurement>:DATA:SNP:PORTs?": {do: snp, args: [string]}
   "CALCulate<channel>:RDATa?": {do: receiver, args: [{keywords: [A, B, R1, R2, REF]}]}
+
+  "SENSe<channel>:CORRection:CSET:CREate": {do: create_set, args: [string]}
+  "SENSe<channel>:CORRection:CSET:CREate:DEFault": {do: create_set, args: [string, string]}
+  "SENSe<channel>:CORRection:CSET:ACTivate": {do: activate_set, args: [string, boolean]}
+  "SENSe<channel>:CORRection:CSET:ACTivate?": {do: active_set, args: [{keywords: [NAME]}]}
+  "SENSe<channel>:CORRection:CSET:DEACtivate": deactivate_set
+  "SENSe<channel>:CORRection:CSET:SAVE": save_set
+  "SENSe<1-200>:CORRection:CSET:DELete": {do: delete_set, args: [string]}
+  "SENSe<1-200>:CORRection:CSET:CATalog?": {do: set_names, args: [{keywords: [NAME]}]}
+  "SENSe<channel>:CORRection:CSET:STIMulus?": set_stimulus
+  "SENSe<channel>:CORRection:CSET:DATA": {do: write_coded_term, args: raw}
+  "SENSe<channel>:CORRection:CSET:DATA?": {do: coded_term, args: [text, integer, integer]}
+  "SENSe<channel>:CORRection:CSET:ETERm[:DATA]": {do: write_named_term, args: raw}
+  "SENSe<channel>:CORRection:CSET:ETERm[:DATA]?": {do: named_term, args: [string]}
+  "SENSe<channel>:CORRection:CSET:ETERm:CATalog?": term_names
+
+hostile:
+  - "FORM ASC;:SENS:SWE:TYPE LIN;POIN 2;:SENS:FREQ:STAR MIN;STOP MAX"
+  - "SENS:CORR:CSET:CRE:DEF 'Stale','Full 2P(1,2)'"
+  - "SENS:CORR:CSET:DATA ERFT,1,1,0.5,0,0.5,0;DATA ETRT,2,1,0,2,0,2;SAVE;ACT 'Stale',1"
+  - "CALC:PAR:DEL:ALL;:CALC:PAR:EXT 'Theirs','b2,2';SEL 'Theirs';:CALC:FORM PHAS"
+  - "SENS:FREQ:SPAN 0;:SENS:SWE:TYPE CW;TIME 0.5;GRO:COUN 3"
+  - "SENS:AVER:COUN 7;MODE POIN;STAT ON"
+  - "TRIG:SOUR EXT;:FORM:BORD SWAP;:MMEM:STOR:TRAC:FORM:SNP DB"
+  - "NO:SUCH:COMMAND"
 
 # Plausible for the class of instrument with a pair of test cables; not the maker's specification.
 figures:

@@ -1,4 +1,4 @@
-"""The vector network analyser: its measurements, windows and data queries. It holds no calibration of its own."""
+"""The vector network analyser, as Keysight's PNA has it: measurements, windows and data. Other makes build on it."""
 
 import re
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.sim.instruments.vna_channels import Channels
+from labkit.sim.instruments.vna_cal_sets import CalSets
 from labkit.sim.instruments.vna_testset import Reals
 from labkit.sim.instruments.vna_traces import Quantity, Trace, formatted, receiver
 from labkit.sim.scpi import Quoted, ScpiError
@@ -18,10 +18,10 @@ _NUMBER_LIST = re.compile(r"\s*\d{1,6}(?:[ ,]+\d{1,6}){0,199}\s*")
 _SNP_COLUMNS = {"db": ("db", "phase"), "magnitude": ("magnitude", "phase")}
 
 
-class Vna(Channels):
+class Vna(CalSets):
     """A command reaches the channel's selected measurement, unless its header numbers one."""
 
-    needs = (*Channels.needs, "data_format", "byte_order", "snp_format")
+    needs: tuple[str, ...] = (*CalSets.needs, "data_format", "byte_order")
 
     def reset(self) -> None:
         super().reset()
@@ -42,8 +42,11 @@ class Vna(Channels):
 
     # Measurements
 
+    def quantity(self, parameter: str) -> Quantity:
+        return Quantity.parse(parameter, len(self.ports))
+
     def do_define(self, name: str, parameter: str, channel: int, measurement: int | None = None) -> None:
-        quantity = Quantity.parse(parameter, len(self.ports))
+        quantity = self.quantity(parameter)
         if any(trace.name == name or trace.number == measurement for trace in self.traces):
             raise ScpiError("duplicate_measurement")
         taken = {trace.number for trace in self.traces}
@@ -60,7 +63,7 @@ class Vna(Channels):
     def do_modify(self, parameter: str, channel: int, measurement: int | None = None) -> None:
         trace = self._trace(channel, measurement)
         self.acquire()
-        trace.quantity = Quantity.parse(parameter, len(self.ports))
+        trace.quantity = self.quantity(parameter)
         self.restart(trace.channel)
 
     def do_parameter(self, channel: int, measurement: int) -> Quoted:
@@ -125,14 +128,11 @@ class Vna(Channels):
     def set_trace_format(self, form: str, channel: int, measurement: int | None = None) -> None:
         self._trace(channel, measurement).format = form
 
-    def get_correction(self, channel: int) -> bool:
-        self._trace(channel)
-        return False
+    def get_selected_correction(self, channel: int) -> bool:
+        return self.get_correction(self._trace(channel).channel)
 
-    def set_correction(self, on: bool, channel: int) -> None:
-        self._trace(channel)
-        if on:
-            raise ScpiError("no_calibration")
+    def set_selected_correction(self, on: bool, channel: int) -> None:
+        self.set_correction(on, self._trace(channel).channel)
 
     def do_load(self, name: str) -> None:
         raise ScpiError(-256)
@@ -206,27 +206,28 @@ class Vna(Channels):
         trace = self._trace(channel, measurement)
         self.acquire()
         if kind == "formatted":
-            return formatted(trace.stored(), trace.format, self.frequencies_hz(trace.channel))
-        return trace.stored()
+            return formatted(self.shown(trace), trace.format, self.frequencies_hz(trace.channel))
+        return trace.stored() if kind == "raw" else self.shown(trace)
 
     def do_several(self, numbers: str, channel: int, invalid: str) -> NDArray[Any] | str:
         """Return several measurements in a row. In ASCII, a point that was never swept reads `invalid`."""
         traces = [self._trace(channel, number) for number in _numbers(numbers)]
         self.acquire()
-        data = np.concatenate([np.where(trace.swept, trace.stored(), complex(np.nan, np.nan)) for trace in traces])
+        data = np.concatenate([np.where(trace.swept, self.shown(trace), complex(np.nan, np.nan)) for trace in traces])
         if self["data_format"] != "ascii":
             return data
         return encode(data, self).decode("ascii").replace(encode(np.nan, self).decode("ascii"), invalid)
 
     def do_snp(self, ports: str, channel: int, measurement: int | None = None) -> Reals:
-        """Return the columns of a Touchstone file, with zeros for a parameter that no measurement holds."""
+        """Return the columns of a Touchstone file, with zeros for a parameter that is neither measured nor corrected."""
         selected, numbers = self._trace(channel, measurement), _numbers(ports)
         if len(set(numbers)) < len(numbers) or not all(1 <= number <= len(self.ports) for number in numbers):
             raise ScpiError(-224)
         self.acquire()
         form = selected.format if self["snp_format"] == "auto" else self["snp_format"]
         frequencies = self.frequencies_hz(selected.channel)
-        held = {trace.quantity.name: trace.stored() for trace in self.traces_of(selected.channel)}
+        held: dict[str, NDArray[Any]] = {t.quantity.name: t.stored() for t in self.traces_of(selected.channel)}
+        held |= {each.name: self.corrected(each, selected.channel) for each in self.covered(selected.channel)}
         names = [f"S{j}{i}" if len(numbers) == 2 else f"S{i}{j}" for i in numbers for j in numbers]
         columns = [
             formatted(held[name], part, frequencies) if name in held else np.zeros(len(frequencies))

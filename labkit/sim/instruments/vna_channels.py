@@ -29,7 +29,7 @@ class Channel:
     """The sweeps in the average before the present run."""
     selected: Trace | None = None
     waves: dict[int, Complexes] = field(default_factory=dict)
-    """For each driving port, what the receivers last saw."""
+    """For each driving port, what the receivers last saw, averaged."""
 
 
 class Channels(Instrument[VnaFigures]):
@@ -70,18 +70,22 @@ class Channels(Instrument[VnaFigures]):
         if name in _STIMULUS or name == "group_count":
             self.restart(suffixes[0], afresh=name != "group_count")
         elif name == "trigger_source":
-            for number in self.channels:
+            for number in suffixes or self.channels:
                 self.restart(number, afresh=False)
 
     # Stimulus
 
     def set_start_hz(self, start: float, channel: int) -> None:
         stop = self["stop_hz", channel]
-        self._set_range(start, stop if start <= stop else start + self.get_span_hz(channel), channel)
+        self._set_range(start, stop if start <= stop else start + self.pushed_span_hz(channel), channel)
 
     def set_stop_hz(self, stop: float, channel: int) -> None:
         start = self["start_hz", channel]
-        self._set_range(start if start <= stop else stop - self.get_span_hz(channel), stop, channel)
+        self._set_range(start if start <= stop else stop - self.pushed_span_hz(channel), stop, channel)
+
+    def pushed_span_hz(self, channel: int) -> float:
+        """Return the span that is left when one end of the sweep is set beyond the other."""
+        return self.get_span_hz(channel)
 
     def get_center_hz(self, channel: int) -> float:
         return float(self["start_hz", channel] + self["stop_hz", channel]) / 2
@@ -103,8 +107,11 @@ class Channels(Instrument[VnaFigures]):
         low, high = self._band()
         return 0.0, high - low
 
+    def do_band_edge(self, upper: bool) -> float:
+        return self._band()[upper]
+
     def set_sweep_type(self, kind: str, channel: int) -> None:
-        if kind not in ("linear", "log", "cw", "power"):
+        if kind not in ("linear", "log", "cw", "time", "power"):
             raise ScpiError(-221, f"{kind} sweeps are not simulated")
         self["sweep_type", channel] = kind
 
@@ -123,7 +130,7 @@ class Channels(Instrument[VnaFigures]):
 
     def frequencies_hz(self, channel: int) -> Reals:
         kind, points = self["sweep_type", channel], self["points", channel]
-        if kind in ("cw", "power"):
+        if kind in ("cw", "time", "power"):
             return np.full(points, float(self["cw_hz", channel]))
         spacing = np.geomspace if kind == "log" else np.linspace
         return np.asarray(spacing(self["start_hz", channel], self["stop_hz", channel], points))
@@ -155,6 +162,13 @@ class Channels(Instrument[VnaFigures]):
 
     # Triggering
 
+    def trigger_source(self, channel: int) -> str:
+        return str(self["trigger_source"])
+
+    def sources(self, channel: int) -> set[int]:
+        """Return the indices of the ports that must drive."""
+        return {trace.quantity.source for trace in self.traces_of(channel)}
+
     def get_sweep_mode(self, channel: int) -> str:
         return self.channels[channel].mode
 
@@ -183,7 +197,7 @@ class Channels(Instrument[VnaFigures]):
     def do_clear_average(self, channel: int) -> None:
         state = self.channels[channel]
         if self["average_mode", channel] == "sweep":
-            if state.run and self["trigger_source"] != "internal":
+            if state.run and self.trigger_source(channel) != "internal":
                 self._stop(channel)
                 self._start(channel, 1)
             else:
@@ -201,8 +215,9 @@ class Channels(Instrument[VnaFigures]):
         for trace in self.traces_of(number):
             if len(trace.data) != self["points", number]:
                 trace.resize(self["points", number])
-                channel.waves.clear()
-        if channel.triggers_left and self["trigger_source"] == "internal":
+        if any(waves.shape[1] != self["points", number] for waves in channel.waves.values()):
+            channel.waves.clear()
+        if channel.triggers_left and self.trigger_source(number) == "internal":
             self._start(number, channel.triggers_left)
 
     def busy_until(self) -> float:
@@ -225,7 +240,7 @@ class Channels(Instrument[VnaFigures]):
         return [trace for trace in self.traces if trace.channel == channel]
 
     def _start(self, number: int, sweeps: float) -> None:
-        sources = sorted({trace.quantity.source for trace in self.traces_of(number)})
+        sources = sorted(self.sources(number))
         if not sources:
             self._spend(self.channels[number], sweeps)
             return
@@ -274,7 +289,8 @@ class Channels(Instrument[VnaFigures]):
         )
         if source not in channel.waves:
             channel.waves[source] = np.zeros((2, len(run.frequencies_hz), len(self.ports)), dtype=np.complex128)
-        channel.waves[source][:, points] = waves
+        kept = channel.waves[source]
+        kept[:, points] = old * kept[:, points] + (1 - old) * waves if old else waves
         for trace in self.traces_of(number):
             if trace.quantity.source == source:
                 new = trace.quantity.of(waves)

@@ -24,6 +24,8 @@ class VnaFigures(Schema):
     ports: int = Field(2, ge=1, le=4)
     first_trace: tuple[str, str] = ("CH1_S11_1", "S11")
     """The name and parameter of the measurement that a preset makes."""
+    extrapolates: bool = False
+    """Whether correction stays on when the sweep leaves the calibrated range."""
     directivity: _Reflection = 0.06
     source_match: _Reflection = 0.1
     switch_term: _Reflection = 0.12

@@ -37,6 +37,10 @@ class Quantity:
         below = receiver(match[2], ports) if match[2] else None
         return cls(text.replace(" ", "").replace(",", "_"), int(match[3] or 1) - 1, receiver(match[1], ports), below)
 
+    @property
+    def is_s_parameter(self) -> bool:
+        return self.name.startswith("S")
+
     def of(self, waves: Complexes) -> Complexes:
         above = waves[self.numerator[0], :, self.numerator[1]]
         if self.denominator is None:

@@ -12,7 +12,7 @@ _BETWEEN_COMMANDS = re.compile(rb"[\x00-\x20;]*")
 _HEADER = re.compile(rb"(\*[A-Za-z]+|:?[A-Za-z]\w*(?::[A-Za-z]\w*)*)(\??)")
 _TOKEN = re.compile(
     rb"""(?P<number>[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)(?:[ \t]*(?P<suffix>[A-Za-z%][A-Za-z/]*))?
-    |(?P<word>[A-Za-z]\w*)
+    |(?P<word>[A-Za-z]\w*(?:\(\d\))?)
     |(?P<string>"(?:[^"]++|"")*+"|'(?:[^']++|'')*+')
     |(?P<expression>\([^();]*\))
     |(?P<register>\#(?:[Hh][0-9A-Fa-f]{1,16}|[Qq][0-7]{1,22}|[Bb][01]{1,64}))""",
