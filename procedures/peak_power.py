@@ -68,6 +68,8 @@ def acquire(plan: Parameters, session: Session) -> None:
     meter.configure(MeterSettings(frequency_hz, plan.averages))
     session.save("meter_range", meter.power_limits_w, "W", ["limit"], "The mount's floor and ceiling")
     session.note("meter_corrects_itself", meter.corrects_itself)
+    if np.isfinite(meter.pulse_limit_w):
+        session.note("meter_pulse_limit_w", meter.pulse_limit_w)
 
     session.device_off()
     session.clock.sleep(plan.settle)
@@ -126,6 +128,13 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
             "pulse_width": budget.result(width * clock, "s", "Pulse width at half power"),
             "prf": budget.result(1 / (period * clock), "Hz", "Pulse repetition frequency"),
         }
+    at_sensor_w = float(run.raw["indicated_power"].mean()) / duty.x
+    if at_sensor_w > (limit_w := run.meta["notes"].get("meter_pulse_limit_w", np.inf)):
+        warnings.append(
+            f"The pulses reach {format_quantity(at_sensor_w, 'W', 3)} at a diode sensor that gives a true average "
+            f"only up to {format_quantity(limit_w, 'W', 3)}. The powers may be far out, which is not in the budget. "
+            "Add attenuation, or use a thermal sensor."
+        )
     note = "" if setup.paths.get("power-meter") else "With no paths.power-meter, the mount is taken to be on the port."
     results = {
         "peak_power": budget.result(average / duty * shape, "W", "Peak power at the device's port", note),

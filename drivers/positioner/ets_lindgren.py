@@ -1,4 +1,4 @@
-"""An ETS-Lindgren turntable on an EMControl card in an EMCenter. It is not SCPI: every command is answered."""
+"""An ETS-Lindgren turntable on an EMControl card in an EMCenter, or on a Model 2090. Neither speaks SCPI."""
 
 from dataclasses import replace
 
@@ -30,21 +30,41 @@ _FAULT_BITS = {
     5: "hard limit reached",
     6: "polarisation limit",
 }
+_REFUSALS = {16: "bad value", 32: "unknown command"}  # the 2090's event bits
 
 
 class Options(Schema):
     slot: str = Field(default="1A", pattern=r"^[1-7][ABab]$")
-    """The card's slot and the device's letter."""
+    """The card's slot and the device's letter. A 2090 has an address for each device instead."""
 
 
 class EtsLindgren(Positioner):
-    """Leaves speed, limits and the zero of angle as the user set them."""
+    """Leaves speed, limits and the zero of angle as the user set them.
 
-    identity_pattern = r"ETS.Lindgren[ ,]EMC(enter|ontrol)"
+    Switch continuous rotation off: it ignores the limits and takes the short way round, which is noticed only when
+    the table has strayed by 3°. An EMControl's speed is a percentage, and a 2090's is one of eight presets. A 2090 that
+    gives whole degrees is put to tenths (`N2`), which holds for its other device too.
+    """
+
+    evidence = "Commands from the vendor's manuals and from logs of a real card; the 2090's `*OPC?` is unconfirmed."
+    identity_pattern = r"ETS.Lindgren[ ,]EMC(enter|ontrol)|(EMCO|ETS.Lindgren),2090"
     options_schema = Options
     speaks_scpi = False
 
+    @property
+    def _is_2090(self) -> bool:
+        return self.identity.model.startswith("2090")
+
+    @property
+    def _prefix(self) -> str:
+        return "" if self._is_2090 else str(self.options.slot.upper())
+
     def angle_deg(self) -> float:
+        if self._is_2090:
+            if "." not in (reply := self._ask("CP?", _NUMBER)):  # in that mode it drops a target's decimals too
+                self._set("N2")
+                reply = self._ask("CP?", r"[+-]?\d+\.\d+")
+            return float(reply)
         # A reply can arrive cut in two, and its tail is a plausible angle: insist on the unit, and ask once more.
         try:
             reply = self._ask("CP?", rf"{_NUMBER} *DEGREES")
@@ -53,6 +73,11 @@ class EtsLindgren(Positioner):
         return _value(reply)
 
     def _identify(self) -> Identity:
+        self.speed_unit = "preset" if self._is_2090 else "%"
+        if self._is_2090:
+            if "TWR" in self.identity.model.upper():
+                raise InstrumentError(f"{self.name}: {self.identity.model} is a tower. Use the turntable's address.")
+            return self.identity
         card = Identity.parse(self._ask("*IDN?", ".+"))
         if "emcontrol" not in card.model.lower():
             raise InstrumentError(f"{self.name}: slot {self.options.slot} holds {card.text!r}, not an EMControl card")
@@ -65,16 +90,22 @@ class EtsLindgren(Positioner):
     def _start_move(self, angle_deg: float) -> None:
         if faults := self._faults():  # motion is refused until they have been read
             self.warn(f"{self.name} had reported before this move: {faults}")
-        self._ask(f"SK {angle_deg:.1f}", "OK")
+        self._set(f"SK {angle_deg:.1f}")
 
     def _is_moving(self) -> bool:
         return self._ask("*OPC?", "[01]") == "0"
 
+    def _speed(self) -> float:
+        return int(self._ask("S?", "[1-8]")) if self._is_2090 else float(self._ask("SPEED?", _NUMBER))
+
+    def _set_speed(self, value: float) -> None:
+        self._set(f"S{value}" if self._is_2090 else f"SPEED {value:.1f}")
+
     def _safe_command(self) -> str:
-        return f"{self.options.slot.upper()}ST"
+        return f"{self._prefix}ST"
 
     def _confirm_safe(self) -> None:
-        self._ask("ST", "OK")
+        self._set("ST")
         super()._confirm_safe()
 
     def _check_faults(self) -> None:
@@ -86,8 +117,19 @@ class EtsLindgren(Positioner):
         bits = (bit for bit in range(register.bit_length()) if register >> bit & 1)
         return ", ".join(_FAULT_BITS.get(bit, f"error bit {bit}") for bit in bits)
 
+    def _set(self, command: str) -> None:
+        """A card acknowledges each setting. A 2090 is silent, and notes a refusal among its events."""
+        if not self._is_2090:
+            self._ask(command, "OK")
+            return
+        with self.link.lock:
+            self._ask("*ESR?", r"\+?\d+")  # reading clears earlier events
+            events = int(self._ask(f"{command};*ESR?", r"\+?\d+"))
+        if causes := [cause for bit, cause in _REFUSALS.items() if events & bit]:
+            raise InstrumentError(f"{self.name} refused {command!r}: {causes[0]}")
+
     def _ask(self, command: str, expect: str) -> str:
-        message = self.options.slot.upper() + command
+        message = self._prefix + command
         reply = self.link.exchange(message, rf"(?i)ERROR *\d+|{expect}")
         if reply.upper().startswith("ERROR"):
             meaning = _ERRORS.get(int(reply[5:]), "see the controller's manual")

@@ -1,11 +1,7 @@
 """Keysight N432A thermistor power meter, with a 478A or 8478B mount."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
-from labkit.errors import MeasurementError
 from labkit.instruments import BridgeVoltages, MeterSettings, PowerMeter
-from labkit.scpi import CommandError, number
+from labkit.scpi import number
 
 # UNCONFIRMED: every command below. No programming guide or public driver for the N432A was found, so they follow
 # the EPM meters, and each setting is read back. The bridge's are the least certain. Correct them here.
@@ -48,12 +44,16 @@ _STATE = {
     "averaging": "1",
 }
 _READINGS_PER_S = 20
-_QUESTIONABLE = -231
 
 
 class KeysightN432A(PowerMeter):
-    """Reads substituted power. A thermistor mount stores no calibration factor."""
+    """Reads substituted power. A thermistor mount stores no calibration factor.
 
+    Every command is unconfirmed, and stands in `COMMANDS`. The bridge's resistance is read but never set, as a wrong
+    one can damage the mount: confirm it at the front panel.
+    """
+
+    evidence = "No manual or public driver was found: every command is unconfirmed, follows the EPM and is read back."
     identity_pattern = r"(Keysight|Agilent).*,N432A"
     frequency_range_hz = (100e3, 1e12)
     averages_limits = (1, 1024)
@@ -81,19 +81,8 @@ class KeysightN432A(PowerMeter):
         return MeterSettings(frequency_hz, int(averages))
 
     def _zero(self) -> None:
-        with self._questionable("could not be zeroed", "Is RF off?"):
-            self.link.run(COMMANDS["zero"], expected_s=5.0, allow_s=45.0)
+        self.link.run(COMMANDS["zero"], expected_s=5.0, allow_s=45.0)
 
     def _read_w(self, settings: MeterSettings) -> float:
-        with self._questionable("doubts its reading", "Lower the power if it is overloaded; otherwise zero it."):
-            self.link.run(COMMANDS["start"], expected_s=settings.averages / _READINGS_PER_S, allow_s=10.0)
-            return self.link.query_number(COMMANDS["fetch"])
-
-    @contextmanager
-    def _questionable(self, what: str, cure: str) -> Iterator[None]:
-        try:
-            yield
-        except CommandError as refusal:
-            if doubts := [text for code, text in refusal.errors if code == _QUESTIONABLE]:
-                raise MeasurementError(f"{self.name} {what}: {doubts[0]}. {cure}") from None
-            raise
+        self.link.run(COMMANDS["start"], expected_s=settings.averages / _READINGS_PER_S, allow_s=10.0)
+        return self.link.query_number(COMMANDS["fetch"])

@@ -3,22 +3,22 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self, cast
+from typing import TYPE_CHECKING, Any, Protocol, Self, cast, runtime_checkable
 
 import pyvisa
 
 from labkit.bench.control import Control
 from labkit.bench.drivers import Drivers
 from labkit.bench.interrupts import Interrupts
-from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator
+from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator, Step
 from labkit.bench.replay import AbsentOperator, load_replay
 from labkit.bench.setup import Setup
 from labkit.clock import Clock, RealClock
-from labkit.errors import InputError, InstrumentError, SafetyError
+from labkit.errors import InputError, InstrumentError, SafetyError, choices
 from labkit.formats import read_text, read_toml
 from labkit.instruments import (
     Counter,
@@ -30,6 +30,7 @@ from labkit.instruments import (
     Source,
     SpectrumAnalyzer,
     Vna,
+    Voltmeter,
     connect,
 )
 from labkit.schema import validate
@@ -39,7 +40,8 @@ from labkit.scpi.replay import Replay
 if TYPE_CHECKING:
     from labkit.sim import Simulation
 
-_SIMULATED_SERIAL = re.compile(r"-SIM\s*(,|$)")
+_SIMULATED_SERIAL = re.compile(r"-SIM\b")
+_BY_HAND = "manual"
 
 
 class Listener(Protocol):
@@ -48,6 +50,13 @@ class Listener(Protocol):
     def exchange(self, instrument: str, direction: str, data: str | bytes) -> None: ...
 
     def warn(self, text: str) -> None: ...
+
+
+@runtime_checkable
+class _Asker(Protocol):
+    """A listener that logs the operator's steps, and so must be the one to ask for them."""
+
+    def ask(self, step: Step) -> None: ...
 
 
 class Roles:
@@ -83,6 +92,10 @@ class Roles:
     @property
     def positioner(self) -> Positioner:
         return cast(Positioner, self.instrument("positioner"))
+
+    @property
+    def voltmeter(self) -> Voltmeter:
+        return cast(Voltmeter, self.instrument("voltmeter"))
 
 
 class Bench(Roles):
@@ -194,13 +207,35 @@ class Bench(Roles):
     def _check_drivers(self) -> None:
         for name, entry in self.setup.instruments.items():
             if entry.driver is None:
+                if entry.resource == _BY_HAND:
+                    raise InputError(f'{self.label}: instruments.{name} is worked by hand: add driver = "manual"')
                 continue
             try:
-                role = self._drivers.find(entry.driver).role
+                kind = self._drivers.find(entry.driver)
             except InputError as error:
                 raise InputError(f"{self.label}: instruments.{name}.driver: {error}") from error
-            if role != self.setup.role_of(name):
-                raise InputError(f"{self.label}: instruments.{name}.driver: {entry.driver!r} drives a {role}")
+            if kind.role != self.setup.role_of(name):
+                raise InputError(f"{self.label}: instruments.{name}.driver: {entry.driver!r} drives a {kind.role}")
+            if kind.by_hand != (entry.resource == _BY_HAND):
+                due = repr(_BY_HAND) if kind.by_hand else "an address"
+                raise InputError(f"{self.label}: instruments.{name}.resource must be {due} for {entry.driver!r}")
+            self._companions(name, kind)
+
+    def _companions(self, name: str, kind: type[Instrument[Any]]) -> dict[str, str]:
+        """Return the name that each option in a driver's `uses` gives, if the bench has a fit instrument of it."""
+        if not kind.uses:
+            return {}
+        entries, where = self.setup.instruments, f"{self.label}: instruments.{name}.options"
+        options = validate(kind.options_schema, entries[name].options, where)
+        names = {option: getattr(options, option) for option in kind.uses}
+        for option, other in names.items():
+            role = kind.uses[option]
+            fit = [each for each in entries if each != name and self.setup.role_of(each) == role]
+            if other not in fit:
+                raise InputError(f"{where}.{option}: the bench has no {role} named {other!r}. {choices(other, fit)}")
+            if entries[other].resource.lower() == entries[name].resource.lower():
+                raise InputError(f"{where}.{option}: {other} must be a second instrument, but has the same resource")
+        return names
 
     def _connect(self, name: str) -> Instrument[Any]:
         entry = self.setup.instruments[name]
@@ -210,9 +245,12 @@ class Bench(Roles):
                 link, self.setup.role_of(name), self._drivers.usable(), entry.driver, self._warn, entry.options
             )
             self._check_reality(instrument)
+            for option, other in self._companions(name, type(instrument)).items():
+                instrument.companions[option] = self.instrument(other)
         except BaseException:
             link.close()
             raise
+        instrument.ask = self._ask
         if isinstance(instrument, Emitter):
             instrument.ceiling_dbm = self.setup.limits.source_power
         if isinstance(instrument, Positioner):
@@ -221,6 +259,8 @@ class Bench(Roles):
 
     def _open_link(self, name: str) -> Link:
         entry, record = self.setup.instruments[name], partial(self._record, name)
+        if entry.resource == _BY_HAND:
+            return Link(NoPort(), name=name, clock=self.clock, resource_name=_BY_HAND)
         if self._replay:
             port, source = self._replay.port(name), self._replay.source
             return Link(port, name=name, clock=self.clock, timeout_s=entry.timeout, record=record, resource_name=source)
@@ -237,6 +277,8 @@ class Bench(Roles):
 
     def _check_reality(self, instrument: Instrument[Any]) -> None:
         """Simulated data must never pass for measured, nor a real bench go without its operator."""
+        if instrument.by_hand:
+            return
         marked = _SIMULATED_SERIAL.search(instrument.identity.text)
         found = f"{instrument.name} ({instrument.identity.text!r:.120})"
         if marked and not self.simulated:
@@ -260,6 +302,10 @@ class Bench(Roles):
     def _record(self, name: str, direction: str, data: str | bytes) -> None:
         if self.listener:
             self.listener.exchange(name, direction, data)
+
+    def _ask(self, text: str, adjust: Mapping[str, object]) -> None:
+        asker = self.listener if isinstance(self.listener, _Asker) else self.operator
+        asker.ask(Step(text, adjust=adjust))
 
     def _warn(self, text: str) -> None:
         if self.listener:

@@ -5,16 +5,18 @@ from labkit.instruments.base import Floats, Identity, Instrument, Limits
 from labkit.instruments.connect import connect
 from labkit.instruments.counter import Counter, CounterLog, CounterSettings
 from labkit.instruments.emitter import Emitter
-from labkit.instruments.positioner import Positioner
+from labkit.instruments.positioner import Bearing, Motion, Positioner, Speed
 from labkit.instruments.power_meter import BridgeVoltages, MeterSettings, PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings, Waveform
 from labkit.instruments.source import Am, Fm, Pulse, Source, SourceSettings
 from labkit.instruments.vna import Sweep, Term, Vna
+from labkit.instruments.voltmeter import Voltmeter, VoltmeterSettings
 
 __all__ = [
     "Am",
     "AnalyzerSettings",
     "ArmedSweep",
+    "Bearing",
     "BridgeVoltages",
     "Counter",
     "CounterLog",
@@ -26,6 +28,7 @@ __all__ = [
     "Instrument",
     "Limits",
     "MeterSettings",
+    "Motion",
     "Positioner",
     "PowerMeter",
     "Pulse",
@@ -34,11 +37,14 @@ __all__ = [
     "Source",
     "SourceSettings",
     "SpectrumAnalyzer",
+    "Speed",
     "Sweep",
     "Term",
     "Trace",
     "Trigger",
     "Vna",
+    "Voltmeter",
+    "VoltmeterSettings",
     "Waveform",
     "connect",
 ]

@@ -55,6 +55,10 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
+def _nobody(text: str, adjust: Mapping[str, object]) -> None:
+    raise InputError(f"only an instrument of a bench has an operator to ask: {text}")
+
+
 class Instrument(ABC, Generic[SettingsT]):
     """A connected instrument. Making one sends nothing."""
 
@@ -71,6 +75,15 @@ class Instrument(ABC, Generic[SettingsT]):
     _losses_when_set_up = 0
     probes: ClassVar[tuple[str, ...]] = ()
     """Further queries for `labkit check` to try. They must change nothing, and be answered in any state."""
+    read_through: ClassVar[str | None] = None
+    """For a device with no interface: the role of the instrument at its address, which becomes `front`.
+
+    Such a driver must be named in the bench file, and needs no `identity_pattern`.
+    """
+    uses: ClassVar[Mapping[str, str]] = {}
+    """Options that name another instrument of the bench, and the role that each must have. See `companions`."""
+    by_hand: ClassVar[bool] = False
+    """True for a device with no link at all, whose driver calls `ask`. Its resource is "manual"."""
     tolerances: ClassVar[Mapping[str, float]] = {}
     """Settings that may be rounded by no more than this. A larger change means that the instrument clipped them."""
 
@@ -90,10 +103,17 @@ class Instrument(ABC, Generic[SettingsT]):
         self.options: Any = validate(self.options_schema, dict(options or {}), f"instruments.{link.name}.options")
         self.settings: SettingsT | None = None
         """What the instrument said it uses, or None until `configure` has succeeded."""
+        self.front: Instrument[Any] | None = None
+        self.companions: dict[str, Instrument[Any]] = {}
+        """The instrument that each option in `uses` names, connected by the bench."""
+        self.ask: Callable[[str, Mapping[str, object]], None] = _nobody
+        """Have the operator do something: it takes the words, and the knobs that a simulated operator sets."""
 
     @classmethod
     def matches(cls, identity: Identity) -> bool:
         """Say whether this driver is for that instrument."""
+        if cls.read_through or cls.by_hand:
+            return False
         return re.match(cls.identity_pattern, f"{identity.maker},{identity.model}", re.IGNORECASE) is not None
 
     def make_safe(self) -> None:

@@ -1,10 +1,17 @@
 """The power meter."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar
 
+from labkit.errors import MeasurementError
 from labkit.instruments.base import Instrument, Limits
+from labkit.scpi import CommandError
+
+_QUESTIONABLE = -231
 
 
 @dataclass(frozen=True)
@@ -32,32 +39,49 @@ class PowerMeter(Instrument[MeterSettings]):
     """Reads average power, with the calibration factor at 100 % and offsets and duty cycle off."""
 
     role = "power-meter"
-    frequency_range_hz: ClassVar[Limits]
     averages_limits: ClassVar[Limits]
 
+    frequency_range_hz: Limits
     corrects_itself: bool = False
     """True where the sensor applies its own stored calibration factor, so that none must be applied again."""
     power_limits_w: Limits
     """The range in which readings are specified."""
+    pulse_limit_w: float = math.inf
+    """The highest power during a pulse at which a diode sensor still gives the true average."""
 
     def configure(self, settings: MeterSettings) -> MeterSettings:
         """Set the meter up for single, settled readings."""
+        self._find_sensor()
         self._check_range("frequency_hz", settings.frequency_hz, self.frequency_range_hz)
         self._check_range("averages", settings.averages, self.averages_limits, whole=True)
         return self._set_up(settings, self._apply, self._read_settings)
 
     def zero(self) -> None:
         """Zero the meter. RF must be off; a meter that notices otherwise gives a MeasurementError."""
-        with self.link.lock, self._safe_on_failure():
+        with self.link.lock, self._safe_on_failure(), self._doubts("could not be zeroed", "Is RF off?"):
             self._zero()
 
     def read_w(self) -> float:
         """Return one fresh reading: substituted or indicated power. Near zero, noise can make it negative."""
         settings = self._configured()
-        with self.link.lock, self._safe_on_failure():
+        cure = "Lower the power if it is overloaded; otherwise zero it."
+        with self.link.lock, self._safe_on_failure(), self._doubts("doubts its reading", cure):
             return float(self._valid([self._read_w(settings)], "the power", "check the sensor and the level")[0])
 
+    @contextmanager
+    def _doubts(self, what: str, cure: str) -> Iterator[None]:
+        """Turn SCPI's "data questionable" into a MeasurementError."""
+        try:
+            yield
+        except CommandError as refusal:
+            if doubts := [text for code, text in refusal.errors if code == _QUESTIONABLE]:
+                raise MeasurementError(f"{self.name} {what}: {doubts[0]}. {cure}") from None
+            raise
+
     # Hooks
+
+    def _find_sensor(self) -> None:
+        """Bring the limits and `corrects_itself` up to date, where sensors can be changed."""
 
     def bridge_voltages(self) -> BridgeVoltages | None:
         """Return the bridge's voltages, or None if this meter does not give them."""

@@ -156,9 +156,10 @@ class Session(Roles):
 
     def _note_settings(self) -> None:
         """Archive each instrument's identity, and its settings as read back whenever they have changed."""
-        for name in self._needs:
-            instrument = self._bench.connected.get(name)
-            if instrument is None or (name in self._settings and self._settings[name] == instrument.settings):
+        needed = [self._bench.connected[name] for name in self._needs if name in self._bench.connected]
+        for instrument in [*needed, *(other for each in needed for other in each.companions.values())]:
+            name = instrument.name
+            if name in self._settings and self._settings[name] == instrument.settings:
                 continue
             self._settings[name] = instrument.settings
             settings = dataclasses.asdict(instrument.settings) if instrument.settings else None
