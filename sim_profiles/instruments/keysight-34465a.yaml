@@ -26,6 +26,8 @@ settings:
 
 actions:
   ABORt: abort
+  "CALCulate:SCALe[:STATe]": {args: [{keywords: ["OFF", "0"]}]}  # scaling is left out, so it stays off
+  "CALCulate:SCALe[:STATe]?": {reply: "0"}
   "SYSTem:LFRequency?": mains
   "SYSTem:LICense:CATalog?": {reply: '"DIG"'}
   "SYSTem:VERSion?": {reply: "1994.0"}

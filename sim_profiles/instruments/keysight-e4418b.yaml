@@ -7,6 +7,7 @@ settings:
   bridge_ohm: {header: null}
   resistance_source: {header: null}
   user_ohm: {header: null}
+  offset_table_on: {header: "[SENSe<1>]:CORRection:CSET2:STATe", preset: false}
   reference_on: {header: "OUTPut:ROSCillator[:STATe]", preset: false}
 
 actions:

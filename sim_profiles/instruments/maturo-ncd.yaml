@@ -1,5 +1,6 @@
 # A Maturo turntable at address 1 of an NCD. Settings are silent unless they fail, and it says that it is not busy for
-# a moment after GO. Never compared with hardware; the identity and the silence are unconfirmed.
+# a moment after GO. Never compared with hardware; the identity, the silence and the queries of limits and speed are
+# unconfirmed.
 extends: innco-co3000
 identity: maturo,NCD,00000266,1.0
 entry: {driver: innco-maturo}

@@ -48,6 +48,10 @@ class FactorTables(Behaviour):
             self.set_active_table(self["active_table"])
         self["table_on"] = on
 
+    def set_offset_table_on(self, on: bool) -> None:
+        if on:  # no table of offsets can be selected
+            raise ScpiError(-221)
+
     def do_write_table(self, *tokens: Token, column: str) -> None:
         if not self["table"] or (self["table_on"] and self["table"] == self["active_table"]):
             raise ScpiError(-221)
