@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from labkit.sim.scpi import Connection, LineDevice, RangeError, ScpiError, Token
 from labkit.sim.scpi.device import Execution
@@ -164,7 +164,7 @@ class NewportEsp(_Language):
 
     replaces_unread = False
     _OF_THE_CONTROLLER = ("VE", "TE", "TB", "AB", "SYST:ERR")
-    _EMPTY_AXIS: ClassVar[dict[str, Any]] = {"MF": None, "ST": None, "WS": None, "MD?": "1", "ID?": "Unknown"}
+    _EMPTY_AXIS: ClassVar[dict[str, str | None]] = {"MF": None, "ST": None, "WS": None, "MD?": "1", "ID?": "Unknown"}
     _TEXTS: ClassVar[dict[int, str]] = {
         0: "NO ERROR DETECTED",
         6: "COMMAND DOES NOT EXIST",

@@ -18,8 +18,8 @@ from labkit.sim.signal import Signal
 from labkit.units import Seconds, Watts
 
 _POWER_BIT, _CALIBRATION_BIT, _MEASURING_BIT = 3, 8, 4
-_KEEP_THE_RESULT = ("unit", "data_format", "byte_order", "table", "continuous", "trigger_source", "settled")
-_KEEP_THE_RESULT += ("window_offset_db", "window_offset_on", "reference_on")
+_KEEP_THE_RESULT = {"unit", "data_format", "byte_order", "table", "continuous", "trigger_source", "settled"}
+_KEEP_THE_RESULT |= {"window_offset_db", "window_offset_on", "reference_on"}
 _REFERENCE_HZ, _REFERENCE_W = 50e6, 1e-3
 _DBUV_OF_A_MILLIWATT = 10 * math.log10(50e-3) + 120
 
