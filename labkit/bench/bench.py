@@ -33,6 +33,7 @@ from labkit.instruments import (
     Voltmeter,
     connect,
 )
+from labkit.instruments.connect import NoPort
 from labkit.schema import validate
 from labkit.scpi import Divergence, Link, open_link
 from labkit.scpi.replay import Replay
