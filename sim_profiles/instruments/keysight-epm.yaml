@@ -2,7 +2,6 @@
 # takes a radar's pulses, which would destroy an E4412A. Never compared with hardware; its figures are unconfirmed.
 extends: keysight-e4418b
 identity: Keysight Technologies,N1914A,MY00001914,A2.01.15
-entry: {options: {range: [-30 dBm, 44 dBm]}}
 
 settings:
   count: {values: null, min: 1, max: 1024}
