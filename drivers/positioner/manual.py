@@ -15,6 +15,7 @@ class ManualTable(Positioner):
     """
 
     evidence = "No link: each angle is a step for the operator, and is taken on trust."
+    identity_pattern = ""  # it has none, and is only ever named
     by_hand = True
 
     _angle_deg: float | None = None

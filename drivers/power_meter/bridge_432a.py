@@ -40,6 +40,7 @@ class Bridge432A(PowerMeter):
     """
 
     evidence = "The formula is the vendor's, and reproduces a service guide's example; the voltmeters do the talking."
+    identity_pattern = ""  # it has none, and is only ever named
     read_through = "voltmeter"
     uses = {"compensation": "voltmeter"}
     options_schema = Options

@@ -15,6 +15,7 @@ COMMANDS = {
     "factor table": "SENS:CORR:CSET1:STAT",
     "calibration factor": "SENS:CORR:CFAC",
     "offset": "SENS:CORR:GAIN2:STAT",
+    "display offset": "CALC:GAIN:STAT",
     "duty cycle": "SENS:CORR:DCYC:STAT",
     "resistance source": "SENS:RSEL",
     "automatic averaging": "SENS:AVER:COUN:AUTO",
@@ -42,6 +43,7 @@ _STATE = {
     "resistance source": "MEAS",
     "automatic averaging": "0",
     "averaging": "1",
+    "display offset": "0",
 }
 _READINGS_PER_S = 20
 

@@ -5,7 +5,13 @@ from labkit.scpi import LinkSettings, SerialSettings, number
 
 _STATE = {"TRIG:SOUR": "IMM", "TRIG:COUN": "1", "TRIG:DEL:AUTO": "1"}
 _CLASSIC = {"ZERO:AUTO": "1", "INP:IMP:AUTO": "1", "CALC:STAT": "0"}
-_TRUEVOLT = {"VOLT:DC:ZERO:AUTO": "1", "VOLT:DC:IMP:AUTO": "1", "VOLT:DC:NULL:STAT": "0", "CALC:SCAL:STAT": "0"}
+_TRUEVOLT = {
+    "FORM:DATA": "ASC",
+    "VOLT:DC:ZERO:AUTO": "1",
+    "VOLT:DC:IMP:AUTO": "1",
+    "VOLT:DC:NULL:STAT": "0",
+    "CALC:SCAL:STAT": "0",
+}
 
 
 class Keysight34401A(Voltmeter):
@@ -39,6 +45,7 @@ class Keysight34401A(Voltmeter):
         )
         state = _STATE | (_CLASSIC if self._classic else _TRUEVOLT)
         self.link.write(*(f"{header} {value}" for header, value in state.items()))
+        state.pop("FORM:DATA", None)  # its reply has a length too, and a binary reading cannot pass for text
         self._confirm(state | {"VOLT:DC:RANG:AUTO": str(int(settings.range_v is None))})
 
     def _read_settings(self) -> VoltmeterSettings:

@@ -78,7 +78,7 @@ class Instrument(ABC, Generic[SettingsT]):
     read_through: ClassVar[str | None] = None
     """For a device with no interface: the role of the instrument at its address, which becomes `front`.
 
-    Such a driver must be named in the bench file, and needs no `identity_pattern`.
+    Such a driver must be named in the bench file, and its `identity_pattern` is not used.
     """
     uses: ClassVar[Mapping[str, str]] = {}
     """Options that name another instrument of the bench, and the role that each must have. See `companions`."""

@@ -206,7 +206,7 @@ class Motion:
                 return bearing.angle_deg
             left_deg = abs(self.target_deg - bearing.angle_deg)
             pause_s = 2 * _POLL_S[0]
-            if (covered_deg := self._distance_deg - left_deg) > 0:
+            if left_deg == self._nearest_deg and (covered_deg := self._distance_deg - left_deg) > 0:
                 left_s = left_deg * (bearing.time_s - self._started_s) / covered_deg
                 pause_s = min(max(left_s / 2, _POLL_S[0]), _POLL_S[1])
 
