@@ -48,7 +48,7 @@ def test_the_second_voltmeter_is_identified_before_anything_is_set_and_is_archiv
         run = labkit.run_procedure("peak-power", bench, out=tmp_path, duty_cycle=0.001, readings=2)
     second = run.meta["instruments"]["compensation"]
     assert second["role"] == "voltmeter" and second["settings"] == {"range_v": None, "line_cycles": 1}
-    sent = [(each.instrument, each.data) for each in run.transcript if each.direction == "write"]
+    sent = [(each.instrument, each.data) for each in run.transcript() if each.direction == "write"]
     assert sent[:2] == [("power-meter", "*IDN?"), ("compensation", "*IDN?")]
 
 
@@ -92,3 +92,18 @@ def test_a_turn_that_is_broken_off_leaves_the_angle_unknown(tmp_path):
             table.move_to(40)
         with pytest.raises(InputError, match="known only after"):
             table.angle_deg()
+
+
+@pytest.mark.parametrize(
+    "profile", ["ets-lindgren", "ets-lindgren-2090", "innco-co3000", "maturo-ncd", "newport-esp301"]
+)
+def test_every_controller_is_followed_while_it_moves_and_stops_on_leaving(tmp_path, profile):
+    with simulated(tmp_path, "range", positioner=profile) as bench:
+        table, true = bench.positioner, bench.simulation.instruments["positioner"]
+        assert table.set_speed(speed := table.speed()) == speed
+        with table.moving_to(90) as motion:
+            while (bearing := motion.poll()).angle_deg < 10:
+                assert bearing.angle_deg == pytest.approx(true.angle_deg(bearing.time_s), abs=0.3)
+        rest_deg = table.angle_deg()
+        bench.clock.sleep(30)
+        assert table.angle_deg() == rest_deg < 45
