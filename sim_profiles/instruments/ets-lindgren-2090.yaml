@@ -23,7 +23,7 @@ actions:
   "*WAI": wait
   "*RST": stop
 
-hostile: [N2, S1, SS1 40, TT NRM CONT, N1, SK 99999, NONSENSE]
+hostile: [N2, S1, SS1 40, N1, SK 99999, NONSENSE]
 
 figures:
   language: "2090"

@@ -48,7 +48,7 @@ actions:
   CR: {sets: {continuous: true}}
   NCR: {sets: {continuous: false}}
 
-hostile: [1A:SPEED 25, 1A:ACC 5, 1A:CY 0, 1A:CR, 1A:NONSENSE]
+hostile: [1A:SPEED 25, 1A:ACC 5, 1A:CY 0, 1A:NONSENSE]
 
 figures:
   top_speed: 16.75 deg/s

@@ -5,8 +5,8 @@ import pytest
 from support.rig import error_codes, rig
 from support.simulated import direct, load, session
 
-from labkit.bench import Setup
-from labkit.errors import InputError
+from labkit.bench import Setup, open_bench
+from labkit.errors import InputError, InstrumentError
 from labkit.schema import validate
 from labkit.sim.scpi import load_profile
 
@@ -144,3 +144,17 @@ def test_a_hand_turns_the_manual_table(tmp_path):
     found = list(angles(1))
     assert (np.mean(found), np.std(found)) == pytest.approx((30, 0.1), abs=0.03)
     assert found == list(angles(1)) != list(angles(2))
+
+
+@pytest.mark.parametrize(
+    ("profile", "message"), [("ets-lindgren", b"1A:CR\n"), ("ets-lindgren-2090", b"TT NRM CONT\n")]
+)
+def test_a_table_left_in_continuous_rotation_is_noticed_and_stopped(tmp_path, profile, message):
+    (tmp_path / "bench.yaml").write_text(f"extends: range\ninstruments: {{positioner: {profile}}}", encoding="utf-8")
+    with open_bench(f"sim:{tmp_path / 'bench.yaml'}") as bench:
+        simulation = bench.simulation
+        simulation.devices[simulation.resources["positioner"]].connect().write(message)
+        with pytest.raises(InstrumentError, match="continuous rotation"):
+            bench.positioner.move_to(-90)
+        bench.clock.sleep(60)
+        assert abs(simulation.world.axes["positioner"](bench.clock.now())) < 30

@@ -91,6 +91,13 @@ class Voltmeter(Receiver[VoltmeterFigures]):
         """Return what a bench file would state of the mount."""
         return self.bolometer.label(frequency_hz) if self.bolometer else {}
 
+    @property
+    def calibration_factor(self) -> float:
+        """The mount's true one for the strongest signal that now reaches it, or NaN. A bridge knows no frequency."""
+        if not (self.bolometer and (signals := self.world.incident(self.port(1)))):
+            return math.nan
+        return float(self.bolometer.sensor.true_factor(max(signals, key=lambda s: s.mean_power_w).frequency_hz))
+
     def reset(self) -> None:
         super().reset()
         self.do_abort()
