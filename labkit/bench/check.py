@@ -68,9 +68,8 @@ class Check:
 
         finding, _ = self._try(name, "identity", identify)
         yield finding
-        if not finding.works or self._bench.setup.instruments[name].resource == "manual":
+        if not finding.works or (instrument := self._bench.instrument(name)).by_hand:
             return
-        instrument = self._bench.instrument(name)
         for trial, carry_out in survey(instrument):
             finding, failure = self._try(name, trial, carry_out)
             yield finding

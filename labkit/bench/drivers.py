@@ -73,11 +73,13 @@ def _checked(kind: Any, where: str) -> type[Instrument[Any]]:
         if "ClassVar" in str(hint) and base.__module__.startswith("labkit.instruments.")
     }
     missing = [f"{name}()" for name in sorted(kind.__abstractmethods__)]
-    missing += sorted(name for name in declared - {"evidence"} if not hasattr(kind, name))
+    if kind.by_hand or kind.read_through:  # it has no identity of its own
+        declared.discard("identity_pattern")
+    missing += sorted(name for name in declared if not hasattr(kind, name))
     if missing:
         raise InputError(f"{where}: {kind.__name__} lacks {', '.join(missing)}")
     try:
-        re.compile(kind.identity_pattern)
+        re.compile(getattr(kind, "identity_pattern", ""))
     except (re.error, TypeError) as error:
         raise InputError(f"{where}: {kind.__name__}.identity_pattern is no regular expression: {error}") from None
     return kind  # type: ignore[no-any-return]

@@ -7,7 +7,8 @@ from typing import Any
 from labkit.contracts import common, emitters, positioner, receivers
 from labkit.contracts.rig import Contract, Rig
 from labkit.errors import InputError, choices
-from labkit.sim.scpi import load_profile
+from labkit.sim import Simulation
+from labkit.sim.description import Description, Entry
 
 __all__ = ["clauses", "role_of", "verify"]
 
@@ -29,7 +30,9 @@ def role_of(profile: str | Path) -> str:
     >>> role_of("keysight-n432a")
     'power-meter'
     """
-    return load_profile(str(profile)).behaviour.replace("_", "-")
+    table = Entry({"profile": str(profile)}, "the profile", Path.cwd())
+    alone = Simulation(Description(instruments={"it": table}), seed=0, noise=False, clock=None)
+    return str(alone.setup["instruments"]["it"]["role"])
 
 
 def clauses(role: str) -> list[str]:

@@ -44,6 +44,8 @@ def rounding_is_reported(rig: Rig) -> None:
 
 def raw_commands_work(rig: Rig) -> None:
     instrument = rig.instrument
+    if instrument.by_hand:
+        return
     link = instrument.link
     instrument.make_safe()
     require(link.identify(), "the link gives no identity")
@@ -58,7 +60,7 @@ def raw_commands_work(rig: Rig) -> None:
 
 def leaves_no_error(rig: Rig) -> None:
     """Every clause ends with this."""
-    if rig.instrument.link.scpi:
+    if rig.instrument.link.scpi and not rig.instrument.by_hand:
         errors = rig.call(lambda: list(rig.truth.status.errors))
         require(not errors, f"errors were left in the queue: {errors}")
 

@@ -53,7 +53,7 @@ class _FailingClock:
 
 def it_stops_on_every_way_out(rig: Rig) -> None:
     table = rig.instrument
-    if rig.bench.setup.instruments[rig.role].resource == "manual":  # nothing drives it, so nothing can stop it
+    if table.by_hand:  # nothing drives it, so nothing can stop it
         return
     table.move_to(0.0)
     clock = table.link.clock

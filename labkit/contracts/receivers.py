@@ -29,7 +29,8 @@ def a_trace_shows_the_carrier(rig: Rig) -> None:
         rig.operate(adjust={"transmitter.frequency": frequency_hz, "transmitter.power": power})
         trace = rig.instrument.trace()
         near("the axis", trace.x, np.linspace(0.999e9, 1.001e9, settings.points), 1.0)
-        near("the peak's frequency", trace.x[trace.power_dbm.argmax()], frequency_hz, 2 * (trace.x[1] - trace.x[0]))
+        top_hz = trace.x[trace.power_dbm > trace.power_dbm.max() - 3]  # some filters are flat on top
+        near("the peak's frequency", (top_hz[0] + top_hz[-1]) / 2, frequency_hz, 2 * (trace.x[1] - trace.x[0]))
         near("the peak in dBm", trace.power_dbm.max(), _true_dbm(rig), 0.1)
         require(trace.power_dbm.min() < trace.power_dbm.max() - 30, "the trace does not fall away from the carrier")
         require(not (trace.overload or trace.uncalibrated), "a sound trace is flagged")
@@ -52,14 +53,15 @@ def readings_give_the_power(rig: Rig) -> None:
     for power in ("1 mW", "0.2 mW"):
         rig.operate(adjust={"transmitter.on": True, "transmitter.power": power})
         rig.clock.sleep(_SETTLE_S)
-        factor = 1.0 if meter.corrects_itself else rig.call(lambda: rig.truth.calibration_factor)
+        factor = 1.0 if meter.corrects_itself else rig.call(lambda: float(rig.truth.bolometer.sensor.true_factor(_HZ)))
         true_w = factor * rig.carrier("power-meter.1").power_w
         near("the power in W", meter.read_w(), true_w, 2e-3 * true_w)
 
 
 def readings_give_the_frequency(rig: Rig) -> None:
     counter = rig.instrument
-    for port, frequency_hz in (("counter.3", _HZ), ("counter.1", 10_000_123.0)):
+    # Multiples of 10 Hz, which is all that a heterodyne counter resolves in this gate.
+    for port, frequency_hz in (("counter.3", _HZ), ("counter.1", 10_000_120.0)):
         rig.operate({"transmitter.1": port})
         counter.configure(CounterSettings(frequency_hz))
         for true_hz in (frequency_hz, frequency_hz + 5000):

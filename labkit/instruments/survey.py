@@ -16,7 +16,7 @@ from labkit.instruments.emitter import Emitter
 from labkit.instruments.positioner import Positioner
 from labkit.instruments.power_meter import PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings
-from labkit.instruments.source import Source
+from labkit.instruments.source import Source, SourceSettings
 from labkit.instruments.vna import Vna
 
 _MOST_ERRORS = 200
@@ -34,9 +34,10 @@ def survey(instrument: Instrument[Any]) -> Iterator[tuple[str, Callable[[], str]
     if isinstance(instrument, Vna):
         yield "ports", lambda: str(instrument.port_count())
         yield "sweep", partial(_sweep, instrument)
-    if isinstance(instrument, Source | SpectrumAnalyzer | PowerMeter):
+    if isinstance(instrument, SpectrumAnalyzer | PowerMeter):
         yield "read-back", partial(_readable, instrument._read_settings)
     if isinstance(instrument, Source):
+        yield "read-back", partial(_readable, partial(instrument._read_settings, SourceSettings(1e9, 0.0)))
         yield "levelling", partial(_readable, instrument.unlevelled)
     if isinstance(instrument, SpectrumAnalyzer):
         yield "status", partial(_readable, instrument._read_flags)
