@@ -27,7 +27,7 @@ class Parameters(Schema):
     expected: Hertz | None = Field(default=None, gt=0)
     """About what frequency to expect; by default the bench file's device.frequency, or else each input is tried."""
     gate: Seconds = Field(default=0.1, gt=0)
-    """The gate time of one reading, or the nearest that the counter has. In burst mode the counter fits its own into the pulse."""
+    """The gate of one reading, or the nearest that the counter has. In burst mode it fits its own into the pulse."""
     count: int = Field(default=10, ge=2, le=100_000)
     """How many readings to take."""
     channel: int | None = Field(default=None, ge=1)

@@ -22,7 +22,7 @@ class KeysightXSeries(SweptAnalyzer):
 
     identity_pattern = r"(Keysight|Agilent).*,N90[0-3]0[AB]"
     evidence = "Manuals and other drivers; unit, trigger and reference level are unconfirmed, so read back."
-    limits = {  # noqa: RUF012
+    limits = {
         "rbw_hz": (1.0, 8e6),
         "vbw_hz": (1.0, 50e6),
         "points": (1, 100_001),
@@ -57,6 +57,7 @@ class KeysightXSeries(SweptAnalyzer):
             "UNIT:POW DBM",
             *(["POW:GAIN:STAT OFF"] if has_preamplifier else []),
             "TRAC1:TYPE WRIT",
+            "AVER:COUN 1",  # another trace that holds or averages would make INIT run the whole count
             f"AVER:TYPE {average}",
             *sweep,
             sweep_time,

@@ -66,6 +66,7 @@ class RsFsv(SweptAnalyzer):
 
     def _apply(self, settings: AnalyzerSettings) -> None:
         self._set_if_known({"INST": "SAN", f"{REFERENCE}:OFFS": "0", "FREQ:OFFS": "0", "INP:GAIN:STAT": "0"})
+        self._set_if_known({"BAND:VID:RAT": "3" if self._series == "FSL" else "1"})  # what the automatic VBW follows
         self.link.write(
             "INIT:CONT OFF",
             "ABOR",

@@ -20,7 +20,7 @@ class SiglentSsa3000x(SweptAnalyzer):
 
     identity_pattern = r"Siglent.*,SSA30\d\d"
     evidence = "Other drivers, and the guide at second hand; the wait for a sweep is unconfirmed."
-    limits = {  # noqa: RUF012
+    limits = {
         "rbw_hz": (1.0, 1e6),
         "vbw_hz": (1.0, 3e6),
         "points": (1, 100_001),  # any other count than 751 is reported as rounded

@@ -4,10 +4,8 @@ from labkit.errors import InputError, InstrumentError
 from labkit.instruments import Am, Fm, Limits, Pulse, Source, SourceSettings
 from labkit.scpi import number
 
-_TOP_HZ = {
-    **{"B101": 1.1e9, "B102": 2.2e9, "B103": 3.2e9, "B106": 6e9},
-    **{"B112": 12.75e9, "B120": 20e9, "B131": 31.8e9, "B140": 40e9},
-}
+_TOP_HZ = {"B101": 1.1e9, "B102": 2.2e9, "B103": 3.2e9, "B106": 6e9}
+_TOP_HZ |= {"B112": 12.75e9, "B120": 20e9, "B131": 31.8e9, "B140": 40e9}
 
 
 class RsSmb100a(Source):

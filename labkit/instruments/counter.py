@@ -199,7 +199,7 @@ class Counter(Stepwise[CounterSettings]):
         """Return the readings. It may stop early after one that is no number."""
 
     def _start_log(self, settings: CounterSettings, count: int) -> tuple[bool, bool | None] | None:
-        """Start a series that can be read as it runs, and return whether it is gap-free and enhanced; None if unable."""
+        """Start a series to be read as it runs, and say whether it is gap-free and enhanced. None if unable."""
         return None
 
     def _take_logged_hz(self) -> Floats:
