@@ -67,8 +67,8 @@ class Vna(Emitter[Sweep]):
     def configure(self, sweep: Sweep | None = None, ports: Sequence[int] = (1, 2), *, corrected: bool = False) -> Sweep:
         """Set up a sweep, or with None keep the present one, and return the one that the instrument will use.
 
-        With `corrected`, `measure` uses the instrument's own calibration, which must cover `ports`; the sweep must then
-        be kept. Otherwise the instrument's correction is switched off. Outside `rf_on`, RF is left off.
+        With `corrected`, `measure` uses the instrument's own calibration, which must be on and cover `ports`; the sweep
+        must then be kept. Otherwise the instrument's correction is switched off. Outside `rf_on`, RF is left off.
         """
         if sweep is not None:
             if corrected:
@@ -194,25 +194,19 @@ class Vna(Emitter[Sweep]):
         self._apply(None)
         if not self.corrected:
             return
-        was_on, cause = self._correction_is_on(), None
+        cause = None
         try:
-            if not was_on:
-                self._switch_correction(True)
-            # Only a full calibration has these; a normalisation, or one of other ports, counts as correction too.
-            covered = self._has_calibration() and all(
-                self._read_term(term).size for term in self._terms() if term.name.endswith("_match")
-            )
-        except (CommandError, MeasurementError) as refusal:
-            covered, cause = False, refusal
-        if not covered:
-            if not was_on:
-                self._switch_correction(False)
-            raise MeasurementError(
-                f"{self.name} has no full calibration of port {' and '.join(map(str, self.ports))} for its present "
-                "sweep. Calibrate on the instrument, or upload a calibration"
-            ) from cause
-        if not was_on:
-            self.warn(f"{self.name}: its correction was off and is now on; check that its calibration still holds")
+            # Correction that is off stays off: the calibration behind it may be stale, or of another sweep.
+            # Only a full calibration has the match terms; a normalisation, or one of other ports, is "on" too.
+            needed = [term for term in self._terms() if term.name.endswith("_match")]
+            if self._correction_is_on() and self._has_calibration() and all(self._read_term(t).size for t in needed):
+                return
+        except CommandError as refusal:
+            cause = refusal
+        raise MeasurementError(
+            f"{self.name} has no full calibration of port {' and '.join(map(str, self.ports))} switched on. "
+            "Calibrate on the instrument, upload a calibration, or switch its correction on if it has one that holds"
+        ) from cause
 
     def _terms(self) -> list[Term]:
         names = [name for name in _TRANSMISSION_TERMS if self.takes_isolation or name != "isolation"]
