@@ -174,7 +174,7 @@ class Counter(Stepwise[CounterSettings]):
 
     def _read_singly(self, count: int, query: str, *, expected_s: float, limit_s: float) -> Floats:
         """Start each reading and ask for it only once it has ended, since with no signal it may never end."""
-        readings = []
+        readings: list[float] = []
         for _ in range(count):
             ended = self._finishes("INIT", expected_s=expected_s, limit_s=limit_s)
             readings.extend(self._parse_hz(self.link.query(query) if ended else "", query))

@@ -97,9 +97,9 @@ extends: range
 instruments: {{analyzer: {analyzer}, source: {source}}}
 parts:
   dut: {{type: circular-aperture, diameter: 1 m}}
-  horn: {{type: horn, gain: 55 dB}}
+  cable: {{type: amplifier, gain: 27 dB}}
   range: {{type: range, distance: 60 m, turntable: positioner}}
-bench: {{device: {{frequency: 3 GHz}}, range: {{distance: 100 m}}}}
+bench: {{device: {{frequency: 3 GHz}}, range: {{distance: 60 m}}}}
 """
     with bench(tmp_path, text) as opened:
         run = labkit.run_procedure("antenna-pattern", opened, out=tmp_path, start=-13, stop=13, power=10)
