@@ -1,5 +1,6 @@
 """Keysight ENA (E5071C and its kin, and the older E5061A and E5062A), on channel 1."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ from labkit.instruments import Floats, Sweep
 from ._ena_dialect import EnaDialect
 
 _OLDER_STOP_HZ = {"E5061A": 1.5e9, "E5062A": 3e9}
+_OLDER_LOWEST_DBM = -5.0  # with no attenuation
 
 
 class KeysightEna(EnaDialect):
@@ -19,10 +21,11 @@ class KeysightEna(EnaDialect):
     - Raw data have the factory's system correction in them, which the twelve-term model absorbs. Switch terms are
       given only if the receivers' ratios prove to be the raw data; they need a layout of eight traces or more.
     - The E5061A and E5062A have three receivers and so no switch terms. Their raw data are traces read with
-      correction off, so port extensions and electrical delay stay in them.
+      correction off, so port extensions and electrical delay stay in them. Their attenuator, which levels below -5 dBm
+      need, steps by 10 dB and changes the error terms: `configure` chooses it from the level, so calibrate at the
+      level of use. `set_level` leaves it, and so spans 15 dB.
     - The instrument clips a setting silently; reading it back turns that into an error.
-    - Uncoupled port levels, power slope and the source attenuator are left as found, and the level's ceiling does not
-      know of them.
+    - Uncoupled port levels and power slope are left as found, and the level's ceiling does not know of them.
     - `upload` overwrites channel 1's calibration. Corrected data are interpolated or extrapolated if the instrument
       does so.
     - The E5080A and E5080B speak another dialect, and are not matched.
@@ -47,6 +50,13 @@ class KeysightEna(EnaDialect):
         if self._older:
             return {"TRIG:SOUR": "BUS", "INIT1:CONT": "1", **{f"INIT{channel}:CONT": "0" for channel in (2, 3, 4)}}
         return super()._triggering()
+
+    def _apply(self, sweep: Sweep | None) -> None:
+        if self._older and sweep is not None:
+            attenuation_db = min(max(10 * math.ceil((_OLDER_LOWEST_DBM - sweep.power_dbm) / 10), 0), 40)
+            if self.link.query_number("SOUR1:POW:ATT?") != attenuation_db:  # not every unit has the attenuator
+                self.link.write(f"SOUR1:POW:ATT {attenuation_db}")
+        super()._apply(sweep)
 
     def _sweep(self, sweep: Sweep) -> None:
         sweep_s = self.link.query_number("SENS1:SWE:TIME?")
