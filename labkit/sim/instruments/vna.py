@@ -219,7 +219,7 @@ class Vna(CalSets):
         return encode(data, self).decode("ascii").replace(encode(np.nan, self).decode("ascii"), invalid)
 
     def do_snp(self, ports: str, channel: int, measurement: int | None = None) -> Reals:
-        """Return the columns of a Touchstone file, with zeros for a parameter that is neither measured nor corrected."""
+        """Return the columns of a Touchstone file, with zeros for what is neither measured nor corrected."""
         selected, numbers = self._trace(channel, measurement), _numbers(ports)
         if len(set(numbers)) < len(numbers) or not all(1 <= number <= len(self.ports) for number in numbers):
             raise ScpiError(-224)

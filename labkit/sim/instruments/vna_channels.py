@@ -38,6 +38,9 @@ class Channels(Instrument[VnaFigures]):
     figures_schema = VnaFigures
     needs: tuple[str, ...] = (*sorted(_STIMULUS), "output", "power_coupled", "group_count", "trigger_source")
 
+    def entry(self) -> dict[str, Any]:
+        return super().entry() | {"role": "vna"}  # whichever dialect's behaviour this is
+
     def setup(self) -> None:
         # The test set goes with the serial number, not the seed, so that a stored calibration stays good.
         hardware = np.random.default_rng(list(self.profile.identity.encode()))
