@@ -130,7 +130,6 @@ actions:
   "[SENSe<channel>]:CORRection:CDATa?": {do: term, args: [string, integer, integer]}
   "[SENSe<channel>]:CORRection:SSTate?": calibration_label
   "[SENSe<channel>]:CORRection:STIMulus?": calibration_stimulus
-  "[SENSe<channel>]:CORRection:SSTate?": correction_label
 
 hostile:
   - "FORM ASC;:INIT:CONT OFF;:SWE:POIN 2;:CORR:COLL:METH:DEF 'Stale',TOSM,1,2;:CORR:COLL:SAVE:SEL:DEF"

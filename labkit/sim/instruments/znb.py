@@ -246,9 +246,6 @@ class Znb(Vna):
             return Quoted("")
         return Quoted("CAL" if channel in self.applied else "CAL OFF")
 
-    def do_correction_label(self, channel: int) -> Quoted:
-        return Quoted("CAL" if channel in self.applied else "CAL OFF" if channel in self.calibrations else "")
-
     def do_calibration_stimulus(self, channel: int) -> Reals:
         return self.calibrations.get(channel, self.blank(channel)).frequencies_hz
 
