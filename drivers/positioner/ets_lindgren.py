@@ -72,6 +72,9 @@ class EtsLindgren(Positioner):
             reply = self._ask("CP?", rf"{_NUMBER} *DEGREES")
         return _value(reply)
 
+    def _glance_deg(self) -> float:
+        return float(self._ask("CP?", _NUMBER)) if self._is_2090 else self.angle_deg()
+
     def _identify(self) -> Identity:
         self.speed_unit = "preset" if self._is_2090 else "%"
         if self._is_2090:

@@ -60,6 +60,10 @@ class KeysightN432A(PowerMeter):
     frequency_range_hz = (100e3, 1e12)
     averages_limits = (1, 1024)
     power_limits_w = (1e-6, 10e-3)
+    probes = (
+        *(f"{COMMANDS[name]}?" for name in _STATE),
+        *(COMMANDS[name] for name in ("Vcomp", "V0", "V1", "bridge resistance")),
+    )
 
     def bridge_voltages(self) -> BridgeVoltages:
         replies = self.link.query_numbers(*(COMMANDS[name] for name in ("Vcomp", "V0", "V1", "bridge resistance")))

@@ -32,7 +32,7 @@ def load_replay(path: Path) -> tuple[Replay, dict[str, Any], str]:
         raise InputError(f"{path} holds no messages to replay")
     entries: dict[str, Any] = {message.instrument: {} for message in recorded.messages} | recorded.instruments
     instruments = {
-        name: {**entry, "resource": "manual" if entry.get("driver") == "manual" else "replay"}
+        name: {**entry, "resource": "manual" if entry.get("driver") == "manual" else f"replay of {name}"}
         for name, entry in entries.items()
     }
     return Replay(recorded.messages, path.name), {"instruments": instruments}, ""

@@ -88,8 +88,7 @@ def _identity(manager: Any, name: str, timeout_s: float) -> str:
 def _matched(resource: str, text: str, drivers: Mapping[str, type[Instrument[Any]]]) -> Found:
     identity = Identity.parse(text)
     for name, kind in drivers.items():
-        # A driver that must be given options, such as a bridge's, is never what an identity alone means.
-        if kind.matches(identity) and not any(f.is_required() for f in kind.options_schema.model_fields.values()):
+        if kind.matches(identity):
             return Found(resource, text, kind.role, name)
     return Found(resource, text, note="no driver knows it")
 

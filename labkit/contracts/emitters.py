@@ -10,7 +10,7 @@ from labkit.contracts.rig import Contract, Rig, near, raises, require
 from labkit.errors import InstrumentError, SafetyError
 from labkit.instruments import Pulse, SourceSettings, Sweep
 
-_SWEEP = Sweep(1e9, 2e9, points=11)
+_SWEEP = Sweep(1e9, 2e9, points=11, power_dbm=-5.0)  # some go no lower without an attenuator
 _CARRIER = SourceSettings(1_400_123_456.0, -7.5)
 _REFLECTS = ("short", "open", "load")
 # Traces travel in 32 bits or as seven digits, and the calibration leaves out nothing that a noiseless bench has.

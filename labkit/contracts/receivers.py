@@ -7,7 +7,7 @@ import numpy as np
 
 from labkit.contracts.rig import Contract, Rig, near, raises, require
 from labkit.errors import MeasurementError
-from labkit.instruments import AnalyzerSettings, CounterSettings, MeterSettings, ScopeSettings
+from labkit.instruments import AnalyzerSettings, CounterSettings, MeterSettings, ScopeSettings, VoltmeterSettings
 
 _HZ = 1_000_200_000.0
 _SWEEP = AnalyzerSettings(1e9, 2e6, rbw_hz=100e3)
@@ -138,4 +138,9 @@ SCOPE = Contract(
     awkward={"range_v": 0.81234, "time_range_s": 51.234e-6},
     stores_awkward=False,
 )
-VOLTMETER = Contract(())  # its readings are judged through the bridge that it serves
+VOLTMETER = Contract(
+    (),  # its readings are judged through the bridge that it serves
+    settings=VoltmeterSettings(),
+    impossible=({"range_v": 1e6}, {"line_cycles": 0.0}, {"line_cycles": math.nan}),
+    awkward={"range_v": 3.0, "line_cycles": 3.0},
+)

@@ -157,6 +157,10 @@ class Positioner(Instrument[Speed]):
     def _check_faults(self) -> None:
         """Raise InstrumentError if the controller reports a fault."""
 
+    def _glance_deg(self) -> float:
+        """Return the angle, however coarsely, without changing any setting."""
+        return self.angle_deg()
+
     def _speed(self) -> float:
         """Return the speed in `speed_unit`. A driver that sets that attribute has this hook and the next."""
         raise NotImplementedError

@@ -18,6 +18,7 @@ from labkit.instruments.power_meter import PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings
 from labkit.instruments.source import Source, SourceSettings
 from labkit.instruments.vna import Vna
+from labkit.instruments.voltmeter import Voltmeter
 
 _MOST_ERRORS = 200
 
@@ -34,7 +35,7 @@ def survey(instrument: Instrument[Any]) -> Iterator[tuple[str, Callable[[], str]
     if isinstance(instrument, Vna):
         yield "ports", lambda: str(instrument.port_count())
         yield "sweep", partial(_sweep, instrument)
-    if isinstance(instrument, SpectrumAnalyzer | PowerMeter):
+    if isinstance(instrument, SpectrumAnalyzer | PowerMeter | Voltmeter) and not instrument.read_through:
         yield "read-back", partial(_readable, instrument._read_settings)
     if isinstance(instrument, Source):
         yield "read-back", partial(_readable, partial(instrument._read_settings, SourceSettings(1e9, 0.0)))
@@ -51,7 +52,8 @@ def survey(instrument: Instrument[Any]) -> Iterator[tuple[str, Callable[[], str]
         )
     if isinstance(instrument, Positioner):
         yield "travel", lambda: _span("_deg", instrument.travel_deg())
-        yield "angle", lambda: shown("_deg", instrument.angle_deg()) + ", and TURNING" * instrument._is_moving()
+        yield "angle", lambda: shown("_deg", instrument._glance_deg()) + ", and TURNING" * instrument._is_moving()
+        yield "speed", lambda: f"{speed.value:g} {speed.unit}" if (speed := instrument.speed()) else "not stated"
     for query in instrument.probes:
         yield query, partial(instrument.link.query if instrument.link.scpi else instrument.link.exchange, query)
 
