@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
-import labkit
 from labkit.bench.bench import Bench
 from labkit.errors import InstrumentError, LabkitError
 from labkit.instruments.survey import survey
@@ -50,7 +50,7 @@ class Check:
     def save(self, path: Path) -> Path:
         """Write the transcript, with the findings as its notes."""
         setup = self._bench.setup.model_dump(mode="json")["instruments"]
-        notes = [f"labkit check, version {labkit.__version__}{', SIMULATED' * self._bench.simulated}"]
+        notes = [f"labkit check, version {version('labkit')}{', SIMULATED' * self._bench.simulated}"]
         for finding in self.findings:  # an owner's addresses are of no use to others
             notes.append(f"{finding.instrument}: {finding}".replace(setup[finding.instrument]["resource"], "..."))
         return transcript.write(path, self._messages, instruments=setup, notes=notes)
