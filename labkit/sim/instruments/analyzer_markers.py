@@ -40,7 +40,7 @@ class Display(CoupledSettings):
             self._traces.pop(trace, None)
 
     def _in_unit(self, power_w: Reals) -> Reals:
-        power_w = power_w * 10 ** (self["level_offset_db"] / 10)
+        power_w = power_w * math.pow(10, self["level_offset_db"] / 10)
         if self["unit"] in _DECIBEL_UNITS:
             return np.asarray(10 * np.log10(np.maximum(power_w, 1e-103)) + _DECIBEL_UNITS[self["unit"]])
         return np.sqrt(50 * power_w) if self["unit"] == "V" else power_w
@@ -50,7 +50,9 @@ class Display(CoupledSettings):
 
     def do_trace(self, number: int) -> Reals:
         if self["data_format"] == "int32":
-            millidbm: Reals = np.round(1e4 * np.log10(self._trace(number).power_w * 1e3) + 1e3 * self["level_offset_db"])
+            millidbm: Reals = np.round(
+                1e4 * np.log10(self._trace(number).power_w * 1e3) + 1e3 * self["level_offset_db"]
+            )
             return np.asarray(np.nan_to_num(millidbm, nan=2**31 - 1))
         return self._in_unit(self._trace(number).power_w)
 
@@ -73,6 +75,11 @@ class Display(CoupledSettings):
             x = self._trace(1).x
             self["marker_x", marker] = float(x[len(x) // 2])
         self["marker_mode", marker] = mode
+
+    def set_marker_x(self, x: float, marker: int) -> None:
+        if self.profile.settings["marker_x"].also.get("marker_on"):  # first, since switching on centres it
+            self.set_marker_on(True, marker)
+        self["marker_x", marker] = x
 
     def get_marker_x(self, marker: int) -> float:
         return float(self["marker_x", marker]) if self.get_marker_on(marker) else math.nan

@@ -256,9 +256,7 @@ class Counting(Receiver[CounterFigures]):
 
     # Configuring
 
-    def do_configure(
-        self, expected: float | None, resolution: float | None, channels: Channels, function: str
-    ) -> None:
+    def do_configure(self, expected: float | None, resolution: float | None, channels: Channels, function: str) -> None:
         prescaled = [number for number, channel in self._channels.items() if channel.prescaled]
         allowed = list(self._channels) if function in _CONTINUOUS_WAVE else prescaled
         usual, gates = self.profile.settings["channel"].preset, self.profile.settings["gate_s"]
@@ -302,9 +300,7 @@ class Counting(Receiver[CounterFigures]):
 
     # Giving readings
 
-    def do_measure(
-        self, expected: float | None, resolution: float | None, channels: Channels, function: str
-    ) -> object:
+    def do_measure(self, expected: float | None, resolution: float | None, channels: Channels, function: str) -> object:
         self.do_configure(expected, resolution, channels, function)
         return self.do_read()
 
