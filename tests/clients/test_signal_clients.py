@@ -106,4 +106,4 @@ def test_pymeasure_fetches_a_scopes_record(transport, tmp_path):
         seconds = preamble["xorigin"] + preamble["xincrement"] * np.arange(preamble["points"])
         open_circuit_v = 2 * np.sqrt(2 * 50 * 1e-5)
         assert volts == pytest.approx(open_circuit_v * np.sin(2e4 * np.pi * seconds), abs=0.02 / 25)
-        assert (scope.timebase["RANGE"], scope.ch1.current_configuration["RANG"]) == (1e-3, 0.16)
+        assert (scope.timebase["MAIN:RANG"], scope.ch1.current_configuration["RANG"]) == (1e-3, 0.16)
