@@ -150,6 +150,8 @@ class Instrument(ABC, Generic[SettingsT]):
 
     def meet_again(self) -> None:
         """Ask afresh all that is otherwise asked once per connection, so that a transcript from here on is whole."""
+        if self.by_hand:
+            return
         self.link.identify()
         for key in [key for key in vars(self) if isinstance(getattr(type(self), key, None), cached_property)]:
             delattr(self, key)

@@ -69,7 +69,7 @@ def _within(timeout_s: float, opener: Callable[[], Port]) -> Port:
     try:
         return outcome.result(timeout_s)
     except BaseException:
-        outcome.add_done_callback(lambda late: late.exception() or late.result().close())
+        outcome.add_done_callback(lambda late: None if late.exception() else late.result().close())
         raise
 
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterable
-from os.path import commonprefix
 
 from labkit.errors import InstrumentError
 from labkit.scpi.transcript import Message
@@ -77,7 +76,8 @@ class ReplayPort:
         if not self._queue:
             raise Divergence(f"{where}\n  sent     {sent!r:.600}\n  recorded nothing more", after_end=True)
         if (recorded := str(self._take()).strip()) != sent:
-            start = max(len(commonprefix([sent, recorded])) - 60, 0)
+            shorter = min(len(sent), len(recorded))
+            start = max(next((n for n in range(shorter) if sent[n] != recorded[n]), shorter) - 60, 0)
             shown = ["..." * bool(start) + repr(text[start : start + 300]) for text in (sent, recorded)]
             self._departure = f"{where}\n  sent     {shown[0]}\n  recorded {shown[1]}"
             self._queue.clear()

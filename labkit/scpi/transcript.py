@@ -17,7 +17,7 @@ _MARKS = {"write": ">", "read": "<", "lost": "!", "garbled": "?"}
 _DIRECTIONS = {mark: direction for direction, mark in _MARKS.items()} | {"=": "read"}
 _MESSAGE = re.compile(r"(\d{1,12}(?:[.,]\d+)?)\s+(\S+)\s+([><!?=])(?:\s+(.*))?")
 _ENTRY = re.compile(r"@\s+(\S+)\s+(\{.{0,10000}\})")
-_ESCAPE = re.compile(r"\\(\\|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
+_ESCAPE = re.compile(r"\\(\\|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
 _UNPRINTABLE = re.compile(r"[^ -\[\]-~]")
 _KEPT_KEYS = ("role", "driver", "options")
 
