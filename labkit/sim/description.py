@@ -78,6 +78,8 @@ class Description:
     parts: dict[str, Entry] = field(default_factory=dict)
     connections: tuple[Connection, ...] = ()
     bench: dict[str, Any] = field(default_factory=dict)
+    superseded: frozenset[str] = frozenset()
+    """Inherited parts that no longer stand for the device, since a later file has its own `dut`."""
     new_mount: bool = False
     """Whether the power meter was replaced, so that the inherited `mount` gives way to the new one's label."""
 
@@ -145,6 +147,7 @@ def _read(path: Path, where: str, depth: int) -> Description:
         parts=_overlay(base.parts, own.parts, "type", f"{where}: parts", folder),
         connections=(*inherited, *(Connection(*pair, f"{where}: connections") for pair in own.connections.items())),
         bench=bench,
+        superseded=frozenset(base.parts if "dut" in own.parts else base.superseded) - own.parts.keys(),
         new_mount=new_mount and own.bench.get("mount", {}) is not None,
     )
 

@@ -44,6 +44,7 @@ class Simulation:
         self.text = description.text
         """The bench's YAML."""
         self.folder = description.folder
+        self._spares = description.parts.keys() - description.superseded
         self.world = World(seed=seed, noise=noise and description.noise, clock=clock)
         self.clock = self.world.clock
         self.devices: dict[str, Device] = {}
@@ -82,12 +83,13 @@ class Simulation:
         """Do an operator's step, or, if any of it is wrong, none of it.
 
         `connect` joins ports, as in {"vna.1": "short.1"}, unplugging both first; None only unplugs. `adjust` sets
-        parts' parameters, as in {"transmitter.on": False}.
+        parts' parameters, as in {"transmitter.on": False}. The part "dut:coupler" is `coupler`, unless the bench has
+        none or a later file has given it a `dut` of its own: then it is `dut`.
         """
-        connect = connect or {}
+        connect = {self._resolve(port): other and self._resolve(other) for port, other in (connect or {}).items()}
         for port, other in connect.items():
             self.world.check_connection(port, other)
-        self.world.adjust(adjust or {})
+        self.world.adjust({self._resolve(name): value for name, value in (adjust or {}).items()})
         for port, other in connect.items():
             self.world.connect(port, other)
 
@@ -109,6 +111,12 @@ class Simulation:
         """Take away the faults of one instrument's link, or of all."""
         for name in self.resources if instrument is None else [instrument]:
             self._device(name).faults = []
+
+    def _resolve(self, name: str) -> str:
+        if not (isinstance(name, str) and name.startswith("dut:")):
+            return name
+        part, dot, rest = name.removeprefix("dut:").partition(".")
+        return (part if part in self._spares else "dut") + dot + rest
 
     def _device(self, name: str) -> Device:
         if name not in self.resources:

@@ -183,3 +183,11 @@ def test_a_wrong_step_changes_nothing(adjust):
     with pytest.raises(InputError):
         radar.operate({"analyzer.1": None}, {"mount-pad.loss": 3} | adjust)
     assert radar.world.mate("analyzer.1") and radar.world.parts["mount-pad"].stated.loss == 10
+
+
+def test_a_spare_part_stands_for_the_device_until_a_user_gives_their_own(tmp_path):
+    (tmp_path / "mine.yaml").write_text("extends: xband\nparts: {dut: {type: isolator}}\n", encoding="utf-8")
+    for bench, part in (("xband", "isolator"), ("coax", "dut"), (tmp_path / "mine.yaml", "dut")):
+        simulation = Simulation.load(bench)
+        simulation.operate({"vna.1": "dut:isolator.2"})
+        assert simulation.world.mate("vna.1") == f"{part}.2"
