@@ -26,6 +26,8 @@ parts:
   isolator: {type: isolator, loss: 0.5 dB, isolation: 30 dB, delay: 0.4 ns, swr: 1.08, tolerance: {isolation: 2 dB}}
   circulator: {type: circulator, tolerance: {isolation: 2 dB, loss: 0.05 dB}}
   guide: {type: waveguide, length: 200 mm, tolerance: {length: 0.05 mm}}
+  resonator: {type: rectangular-cavity, length: 19.85 mm, connection: transmission, coupling: 0.5, tolerance: {length: 0.01 mm}}
+  amplifier: {type: power-amplifier, gain: 20 dB, p1db: 10 dBm, isolation: 45 dB, delay: 0.5 ns, swr: 1.3, tolerance: {gain: 0.5 dB}}
   sliding-short: {type: sliding-short, position: 0 mm}
   termination-1: &termination {type: sliding-load, position: 30 mm, swr: 1.05}
   termination-2: *termination
