@@ -18,6 +18,15 @@ class Curve:
     """Draw it in the background, as for raw data beside corrected."""
     U95: NDArray[Any] | None = None
     """The half-width of a band round it."""
+    band: tuple[NDArray[Any], NDArray[Any]] | None = None
+    """In place of `U95`, the lower and upper edge of a band that is not symmetric. An infinite edge is off the plot."""
+    covariance: NDArray[Any] | None = None
+    """On a Smith chart, that of each point's real and imaginary part, (N, 2, 2): drawn as 95 % regions."""
+
+    @property
+    def edges(self) -> tuple[NDArray[Any], NDArray[Any]] | None:
+        """The band's lower and upper edge, however it was given."""
+        return self.band if self.band is not None or self.U95 is None else (self.y - self.U95, self.y + self.U95)
 
 
 @dataclass(frozen=True)

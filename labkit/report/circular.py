@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
@@ -19,6 +19,8 @@ _WIDTH = 352.0
 _SMITH_GRID = (0.2, 0.5, 1.0, 2.0, 5.0)
 _WIDEST_REFLECTION = 3.0
 _DEEPEST_DB = 60.0
+_MOST_REGIONS = 41
+_K95_PLANE = 2.448  # the root of chi-squared's 95 % point, for two degrees of freedom
 _TURN = np.linspace(-np.pi, np.pi, 145)
 
 
@@ -30,6 +32,9 @@ def draw_smith(plot: SmithPlot, stamp: str) -> Figure:
     _smith_grid(canvas.axes)
     for number, (curve, (frequency_hz, gamma)) in enumerate(zip(plot.curves, traces, strict=True)):
         canvas.trace(number, gamma.real, gamma.imag)
+        if curve.covariance is not None:
+            regions = PolyCollection(_regions(curve.y, curve.covariance), facecolors=canvas.colour(number), alpha=0.2)
+            canvas.axes.add_collection(regions, autolim=False)
         shown = np.flatnonzero(np.abs(gamma) <= reach)
         if shown.size and not curve.faint:
             for end, marker in {shown[-1]: "s", shown[0]: "o"}.items():
@@ -68,9 +73,9 @@ def draw_polar(plot: PolarPlot, stamp: str) -> Figure:
         kept = outline(angle_deg, level)
         points = at(angle_deg[kept], finite(level[kept]))
         canvas.trace(number, points.real, points.imag)
-        if curve.U95 is not None:
-            spread = np.nan_to_num(finite(np.broadcast_to(curve.U95, level.shape))[kept])
-            edge = np.concatenate([at(angle_deg[kept], level[kept] + sign * spread)[::sign] for sign in (1, -1)])
+        if curve.edges is not None:
+            low, high = (np.where(np.isnan(side), level, side)[kept] for side in curve.edges)
+            edge = np.concatenate([at(angle_deg[kept], high), at(angle_deg[kept], low)[::-1]])
             edge = edge[np.isfinite(edge)]
             canvas.axes.fill(edge.real, edge.imag, color=canvas.colour(number), alpha=0.2, linewidth=0)
     for mark in plot.marks:
@@ -102,6 +107,16 @@ def _reflections(curve: Curve) -> tuple[Floats, NDArray[np.complex128]]:
     gamma = np.where(np.isfinite(gamma), gamma, complex(np.nan, np.nan))
     kept = outline(frequency_hz, gamma.real, gamma.imag, np.abs(gamma))
     return frequency_hz[kept], gamma[kept]
+
+
+def _regions(gamma: NDArray[Any], covariance: Floats) -> list[Floats]:
+    """Return the outlines of the 95 % ellipses of some points along a trace."""
+    known = np.flatnonzero(np.isfinite(gamma) & np.isfinite(covariance).all(axis=(1, 2)))
+    picks = known[np.linspace(0, len(known) - 1, min(len(known), _MOST_REGIONS)).round().astype(int)]
+    variances, directions = np.linalg.eigh(covariance[picks])
+    axes = _K95_PLANE * directions * np.sqrt(np.maximum(variances, 0))[:, None, :]
+    centres = np.column_stack([gamma[picks].real, gamma[picks].imag])
+    return list((axes @ np.array([np.cos(_TURN[::8]), np.sin(_TURN[::8])])).transpose(0, 2, 1) + centres[:, None])
 
 
 def _smith_grid(axes: Axes) -> None:

@@ -17,7 +17,8 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
     mark_x = _drawable([mark.x for mark in plot.marks], plot.x)
     mark_y = _drawable([mark.y for mark in plot.marks], plot.y)
     all_x = np.concatenate([mark_x, *(trace[0] for trace in traces)])
-    all_y = np.concatenate([mark_y, *(trace[1:].ravel() for trace in traces)])
+    all_y = np.concatenate([mark_y, *(trace[1] for trace in traces)])
+    all_y = np.concatenate([all_y, _near(np.concatenate([[], *(trace[2:].ravel() for trace in traces)]), all_y)])
     to_x, to_y = choose_scale(plot.x, all_x), choose_scale(plot.y, all_y)
     axes.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")
     axes.set(xlim=_limits(plot.x, to_x, all_x, 0.0), ylim=_limits(plot.y, to_y, all_y, 0.07))
@@ -26,7 +27,8 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
     for number, (x, y, *band) in enumerate(traces):
         canvas.trace(number, to_x(x), to_y(y))
         if band:
-            axes.fill_between(to_x(x), to_y(band[0]), to_y(band[1]), color=canvas.colour(number), alpha=0.2, lw=0)
+            low, high = (np.clip((edge - to_y.offset) / to_y.factor, *sorted(axes.get_ylim())) for edge in band)
+            axes.fill_between(to_x(x), low, high, color=canvas.colour(number), alpha=0.2, lw=0)
     if not any(np.isfinite(trace[0] + trace[1]).any() for trace in traces):
         canvas.figure.text(0.55, 0.55, "No values to draw", color=MUTED, ha="center")
     across, up = _spread(axes.get_xlim(), plot.x), _spread(axes.get_ylim(), plot.y)
@@ -44,11 +46,22 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
 def _thinned(curve: Curve, plot: LinePlot) -> Floats:
     """Return rows of x, y and, if there is a band, its lower and upper edge."""
     x, y = _drawable(curve.x, plot.x), _drawable(curve.y, plot.y)
-    rows = np.array([x, y] if curve.U95 is None else [x, y, y - finite(curve.U95), y + finite(curve.U95)])
+    with np.errstate(invalid="ignore"):
+        rows = np.array([x, y, *(np.where(np.isnan(y), np.nan, edge) for edge in curve.edges or ())], dtype=float)
     if plot.x.limits:  # spend the points on what shows
         shown = np.flatnonzero((x >= min(plot.x.limits)) & (x <= max(plot.x.limits)))
         rows = rows[:, max(shown[0] - 1, 0) : shown[-1] + 2] if shown.size else rows
     return rows[:, outline(np.log(rows[0]) if plot.x.log else rows[0], *rows[1:])]
+
+
+def _near(edges: Floats, values: Floats) -> Floats:
+    """Return the edges that may widen the axis. A few wild ones, as at a null in dB, must not flatten the traces."""
+    edges, values = edges[np.isfinite(edges)], values[np.isfinite(values)]
+    if not edges.size or not values.size:
+        return edges
+    low, high = np.percentile(edges, [10, 90])
+    low, high = min(low, values.min()), max(high, values.max())
+    return np.clip(edges, low - (high - low) / 4, high + (high - low) / 4)
 
 
 def _drawable(values: object, axis: Axis) -> Floats:

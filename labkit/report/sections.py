@@ -9,7 +9,7 @@ from markupsafe import Markup, escape
 
 from labkit.archive import Run
 from labkit.errors import InputError
-from labkit.plots import LinePlot, Plot, PolarPlot
+from labkit.plots import Plot
 from labkit.report import tables
 from labkit.report.drawing import picture
 from labkit.report.raw_plots import raw_plots
@@ -54,7 +54,8 @@ def section(run: Run, anchor: str) -> Section:
             figures.append(_inline(plot, run.simulated, f"{anchor}-{number}-"))
         except Exception as error:  # a plug-in's bad plot must not cost the results their report
             notes.append(f"Plot {number} could not be drawn: {error}")
-    if any(curve.U95 is not None for plot in plots if isinstance(plot, LinePlot | PolarPlot) for curve in plot.curves):
+    curves = [curve for plot in plots if isinstance(plot, Plot) for curve in plot.curves]
+    if any(part is not None for curve in curves for part in (curve.U95, curve.band, curve.covariance)):
         notes.append("Shaded bands show the expanded uncertainty at 95 %.")
     return Section(
         run=run,
