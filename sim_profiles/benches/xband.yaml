@@ -31,6 +31,8 @@ parts:
   sliding-short: {type: sliding-short, position: 0 mm}
   termination-1: &termination {type: sliding-load, position: 30 mm, swr: 1.05}
   termination-2: *termination
+  termination-3: *termination
+  termination-4: *termination
 
   # A device goes between source-launcher.2 and tap.1.
   source-launcher: &launcher {type: launcher, frequency: 10 GHz, tolerance: {frequency: 50 MHz, loss: 0.03 dB}}
