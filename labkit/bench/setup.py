@@ -116,6 +116,19 @@ class Range(Schema):
         return self
 
 
+class Analyser(Schema):
+    """What the user knows of the VNA and its cables. Each figure is the rms magnitude of a complex error."""
+
+    noise_floor: Dbm | None = Field(default=None, le=-30)
+    """A receiver's noise in 1 Hz, referred to the test port."""
+    trace_noise: Decibels | None = Field(default=None, le=-30)
+    """A receiver's noise in 1 Hz that is in proportion to its signal."""
+    repeatability: Decibels | None = Field(default=None, le=-20)
+    """Of each connection: of its reflection from either side, and of its transmission."""
+    drift: Decibels | None = Field(default=None, le=-20)
+    """The change of the same three at each port in an hour."""
+
+
 class Limits(Schema):
     """What labkit will not exceed on this bench."""
 
@@ -137,6 +150,7 @@ class Setup(Schema):
     device: Device = Device()
     paths: dict[str, list[PathElement]] = {}
     """For each instrument, what lies between the device and it, in order."""
+    vna: Analyser = Analyser()
     mount: Mount | None = None
     detector: Detector = Detector()
     timebase: Timebase = Timebase()
