@@ -1,5 +1,6 @@
 """A raw socket, spoken to directly. pyvisa-py's own reads are slow, and take a closed socket for a silent one."""
 
+import io
 import socket
 import time
 
@@ -48,24 +49,28 @@ class SocketPort:
         self._allow(timeout_s)
         header = self._peek(blocks.header_size(self._peek(2)))
         count = blocks.stream_size(header, size)
-        block = memoryview(bytearray(len(header) + count))
-        filled = min(len(self._pending), len(block))
-        block[:filled] = self._pending[:filled]
-        del self._pending[:filled]
+        buffer = io.BytesIO(bytes(len(header) + count))  # unlike a bytearray, it becomes bytes without a copy
         try:
-            while filled < len(block):
-                if not (received := self._socket.recv_into(block[filled:])):
-                    raise ConnectionError("it closed the connection")
-                filled += received
+            self._fill(buffer.getbuffer())
         except TimeoutError:
             raise ValueError(f"the block stopped short of its {count} bytes") from None
-        return bytes(block)
+        return buffer.getvalue()
 
     def clear(self) -> bool:
         return False
 
     def close(self) -> None:
         self._socket.close()
+
+    def _fill(self, block: memoryview) -> None:
+        with block:
+            filled = min(len(self._pending), len(block))
+            block[:filled] = self._pending[:filled]
+            del self._pending[:filled]
+            while filled < len(block):
+                if not (received := self._socket.recv_into(block[filled:])):
+                    raise ConnectionError("it closed the connection")
+                filled += received
 
     def _peek(self, count: int) -> bytes:
         while len(self._pending) < count:

@@ -213,7 +213,8 @@ class Vna(CalSets):
         """Return several measurements in a row. In ASCII, a point that was never swept reads `invalid`."""
         traces = [self._trace(channel, number) for number in _numbers(numbers)]
         self.acquire()
-        data = np.concatenate([np.where(trace.swept, self.shown(trace), complex(np.nan, np.nan)) for trace in traces])
+        data = np.concatenate([self.shown(trace) for trace in traces])
+        data[~np.concatenate([trace.swept for trace in traces])] = complex(np.nan, np.nan)
         if self["data_format"] != "ascii":
             return data
         return encode(data, self).decode("ascii").replace(encode(np.nan, self).decode("ascii"), invalid)

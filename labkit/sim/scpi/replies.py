@@ -42,7 +42,7 @@ def encode(value: Any, behaviour: Behaviour) -> bytes:
         return b"1" if value else b"0"
     if isinstance(value, int | np.integer):
         return format(value, style.integer).encode("ascii")
-    if isinstance(value, bytes):
+    if isinstance(value, bytes | memoryview):
         count = str(len(value)).zfill(style.block_digits)
         return f"#{len(count)}{count}".encode("ascii") + value
     if isinstance(value, tuple | list):
@@ -52,8 +52,7 @@ def encode(value: Any, behaviour: Behaviour) -> bytes:
             return b"#0" + value.data
         return (b"#0" if _is_binary(behaviour) else b"") + payload(value.data, behaviour)
     if isinstance(value, np.ndarray):
-        data = payload(value, behaviour)
-        return encode(data, behaviour) if _is_binary(behaviour) else data
+        return encode(_packed(value, behaviour), behaviour) if _is_binary(behaviour) else payload(value, behaviour)
     if not math.isfinite(value):
         value = _NOT_A_NUMBER if math.isnan(value) else math.copysign(_INFINITY, value)
     return _reals([float(value)], style)
@@ -61,15 +60,24 @@ def encode(value: Any, behaviour: Behaviour) -> bytes:
 
 def payload(values: NDArray[Any], behaviour: Behaviour) -> bytes:
     """Write an array in the present format with no block header; complex values go as re, im, re, im."""
+    if _is_binary(behaviour):
+        return bytes(_packed(values, behaviour))
+    return _reals(_sendable(values).tolist(), behaviour.profile.style)
+
+
+def _packed(values: NDArray[Any], behaviour: Behaviour) -> memoryview:
+    little = "byte_order" in behaviour.profile.settings and behaviour["byte_order"] == "little"
+    dtype = ("<" if little else ">") + _BINARY_TYPES[behaviour["data_format"]]
+    return _sendable(values).astype(dtype, copy=False).view(np.uint8).data
+
+
+def _sendable(values: NDArray[Any]) -> NDArray[Any]:
     numbers = np.ascontiguousarray(values).ravel()
     if np.iscomplexobj(numbers):
         numbers = numbers.view(numbers.real.dtype)
     if not np.isfinite(numbers).all():
         numbers = np.nan_to_num(numbers.astype(float), nan=_NOT_A_NUMBER, posinf=_INFINITY, neginf=-_INFINITY)
-    if not _is_binary(behaviour):
-        return _reals(numbers.tolist(), behaviour.profile.style)
-    little = "byte_order" in behaviour.profile.settings and behaviour["byte_order"] == "little"
-    return numbers.astype(("<" if little else ">") + _BINARY_TYPES[behaviour["data_format"]]).tobytes()
+    return numbers
 
 
 def setting_reply(setting: Setting, value: Any) -> Any:
