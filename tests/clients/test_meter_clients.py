@@ -17,6 +17,7 @@ def bridge(transport, tmp_path):
     text = "extends: radar\ninstruments: {power-meter: bridge-432a, compensation: keysight-34465a}"
     (tmp_path / "bridge.yaml").write_text(text, encoding="utf-8")
     lab = transport(tmp_path / "bridge.yaml", noise=False)
+    lab.clock.sleep(60)  # for the mount to settle
     incident_w = lab.call(lambda: lab.simulation.world.incident("power-meter.1"))[0].mean_power_w
     return lab, V_COMP - np.sqrt(V_COMP**2 - 800 * 0.97 * incident_w)
 
