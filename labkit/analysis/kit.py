@@ -1,144 +1,27 @@
-"""A calibration kit: its standards by name, what each reflects or transmits, and how well that is known."""
+"""A calibration kit: its standards by name, which of them each method takes, and what each reflects or transmits."""
 
-import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, field_validator, model_validator
 
+from labkit.analysis.standard import COAXIAL_ONLY, Data, Standard, Term, Use
 from labkit.errors import InputError, choices
-from labkit.schema import Schema
+from labkit.schema import Schema, validate
+from labkit.theory import networks
 from labkit.theory import standards as models
-from labkit.units import Hertz, Ohms, Ratio, Seconds, Unit, format_quantity
+from labkit.units import Hertz, Ohms, format_quantity
 
-Kind = Literal["short", "open", "load", "thru"]
+__all__ = ["Kit", "Standard", "Term"]
 
-# Data sheets print each coefficient in units of these. A number copied without its factor is absurd, and is refused.
-_PRINTED_IN = {"capacitance": (1e-15, 1e-27, 1e-36, 1e-45), "inductance": (1e-12, 1e-24, 1e-33, 1e-42)}
-_MOST_PRINTED = 1e8
-_BELONGS_TO = {"capacitance": "open", "inductance": "short", "resistance": "load", "reflection": "load"}
-_COAXIAL_ONLY = ("loss", "capacitance", "inductance")
-_WIDEST = {"delay": 1e-9, "capacitance": 1e-12, "inductance": 1e-9, "reflection": 0.5}
-
-
-class Spreads(Schema):
-    """How far each parameter of a standard may be from its definition. One that is left out is taken as exact."""
-
-    delay: Seconds | None = Field(default=None, ge=0)
-    loss: Annotated[float, Unit("ohm/s")] | None = Field(default=None, ge=0)
-    impedance: Ohms | None = Field(default=None, ge=0)
-    """Of the offset."""
-    capacitance: Annotated[float, Unit("F")] | None = Field(default=None, ge=0)
-    """An open's C0."""
-    inductance: Annotated[float, Unit("H")] | None = Field(default=None, ge=0)
-    """A short's L0."""
-    reflection: Ratio | None = Field(default=None, ge=0)
-    """A load's residual reflection: of its real part and, independently, of its imaginary part."""
-
-    def stated(self) -> dict[str, float]:
-        return {key: spread for key, spread in self if spread is not None}
-
-
-@dataclass(frozen=True)
-class Term:
-    """One real error of a standard, with zero mean. It is the same at every frequency and independent of all others."""
-
-    name: str
-    """Its key in `deviations`."""
-    spread: float
-    """In SI units: the half-width of a uniform distribution, or twice the standard deviation of a normal one."""
-    distribution: Literal["uniform", "normal"]
-
-    @property
-    def standard_uncertainty(self) -> float:
-        return self.spread / (2 if self.distribution == "normal" else math.sqrt(3))
-
-    def draw(self, rng: np.random.Generator) -> float:
-        return float(self.spread * (rng.normal() / 2 if self.distribution == "normal" else rng.uniform(-1, 1)))
-
-
-def _term_names(key: str) -> tuple[str, ...]:
-    return ("reflection_real", "reflection_imag") if key == "reflection" else (key,)
-
-
-class Standard(Schema):
-    """An offset line and what ends it. With nothing but its kind, a standard is ideal and flush."""
-
-    kind: Kind
-    """By default, the standard's name."""
-    delay: Seconds = 0.0
-    """Of the offset, one way."""
-    loss: Annotated[float, Unit("ohm/s")] = Field(default=0.0, ge=0)
-    """Of the offset, in ohm/s at 1 GHz."""
-    impedance: Ohms | None = Field(default=None, gt=0)
-    """Of the offset; by default the kit's."""
-    capacitance: tuple[Annotated[float, Unit("F")], ...] = Field(default=(), max_length=4)
-    """An open's C0 to C3, in F, F/Hz, F/Hz² and F/Hz³."""
-    inductance: tuple[Annotated[float, Unit("H")], ...] = Field(default=(), max_length=4)
-    """A short's L0 to L3, in H, H/Hz, H/Hz² and H/Hz³."""
-    resistance: Ohms | None = Field(default=None, ge=0)
-    """A load's; by default the kit's impedance."""
-    tolerance: Spreads | None = None
-    """Limits either side of the definition, within which any value is as likely. An empty table says "exact"."""
-    uncertainty: Spreads | None = None
-    """The same for normal distributions, as expanded uncertainties with k = 2."""
-
-    @field_validator("kind", mode="before")
-    @classmethod
-    def _in_any_case(cls, given: Any) -> Any:
-        return given.strip().lower() if isinstance(given, str) else given
-
-    @model_validator(mode="after")
-    def _is_plausible(self) -> Self:
-        for key, kind in _BELONGS_TO.items():
-            if self.kind != kind and (getattr(self, key, None) not in (None, ()) or key in self._spreads()):
-                raise ValueError(f"{key} belongs to a standard of kind {kind!r}, not {self.kind!r}")
-        if abs(self.delay) > 1e-6:
-            raise ValueError(f"a delay of {self.delay:g} s is not plausible; give its unit, like '29.243 ps'")
-        if 0 < self.loss < 1e5:
-            raise ValueError(f"loss is in ohm/s: for {self.loss:g} Gohm/s write {self.loss:g}e9")
-        for key, factors in _PRINTED_IN.items():
-            for power, (value, factor) in enumerate(zip(getattr(self, key), factors, strict=False)):
-                if abs(value) > _MOST_PRINTED * factor:
-                    raise ValueError(
-                        f"{key} is in SI units, and {value:g} is not plausible for its f^{power} term; "
-                        f"a data sheet's figure is usually to be multiplied by {factor:g}"
-                    )
-        return self
-
-    @model_validator(mode="after")
-    def _spreads_are_plausible(self) -> Self:
-        if self.tolerance and self.uncertainty and (both := self.tolerance.stated().keys() & self.uncertainty.stated()):
-            raise ValueError(f"{min(both)} has both a tolerance and an uncertainty; give one")
-        for key, spread in self._spreads().items():
-            if spread > _WIDEST.get(key, math.inf):
-                raise ValueError(
-                    f"a spread of {spread:g} in {key} is not plausible; it is in SI units unless given one"
-                )
-            if key == "loss" and (spread > self.loss or 0 < spread < 1e5):
-                raise ValueError(
-                    f"the spread of the loss is in ohm/s, like 0.2e9, and at most the loss ({self.loss:g})"
-                )
-        return self
-
-    def _spreads(self) -> dict[str, float]:
-        return {key: x for table in (self.tolerance, self.uncertainty) if table for key, x in table.stated().items()}
-
-    @property
-    def terms(self) -> tuple[Term, ...] | None:
-        """The errors that the kit states: none at all for an exact standard, and None if it does not say."""
-        if self.tolerance is None and self.uncertainty is None:
-            return None
-        normal = self.uncertainty.stated() if self.uncertainty else {}
-        return tuple(
-            Term(name, spread, "normal" if key in normal else "uniform")
-            for key, spread in self._spreads().items()
-            for name in _term_names(key)
-            if spread
-        )
+# What a word in a standard's name implies, unless its table says otherwise. The first that is found counts.
+_KIND_OF = {"short": "short", "open": "open", "load": "load", "match": "load", "mismatch": "load"}
+_KIND_OF |= {"thru": "thru", "line": "thru", "reflect": "short"}
+_USE_OF = {"check": "check", "unknown": "unknown-thru", "reflect": "reflect", "line": "line"}
+_WIDEST_STEP = 0.5  # on the Smith chart, between two points of a standard's data that are interpolated
 
 
 class Kit(Schema):
@@ -155,7 +38,7 @@ class Kit(Schema):
     """Of the guide's mode, which makes this a waveguide kit."""
     min_frequency: Hertz = Field(default=0.0, ge=0)
     max_frequency: Hertz | None = Field(default=None, gt=0)
-    standards: dict[str, Standard] = Field(min_length=1)
+    standards: dict[str, Standard] = Field(min_length=1, max_length=100)
     """Names are kept in lower case."""
 
     @field_validator("standards", mode="before")
@@ -167,7 +50,7 @@ class Kit(Schema):
         for written, entry in given.items():
             if (name := str(written).lower()) in standards:
                 raise ValueError(f"{name!r} is given twice")
-            standards[name] = {"kind": name} | entry if name in get_args(Kind) and isinstance(entry, dict) else entry
+            standards[name] = _implied(name) | entry if isinstance(entry, dict) else entry
         return standards
 
     @model_validator(mode="after")
@@ -184,11 +67,11 @@ class Kit(Schema):
             spreads = standard._spreads()
             if spreads.get("impedance", 0) > (standard.impedance or self.impedance) / 5:
                 raise ValueError(f"standards.{name}: the spread of the impedance is over a fifth of the impedance")
-            if self.cutoff and standard.kind == "open":
+            if self.cutoff and standard.kind == "open" and not standard.data:
                 raise ValueError(
                     f"standards.{name}: an open waveguide radiates, so it is no standard; use an offset short"
                 )
-            for key in _COAXIAL_ONLY if self.cutoff else ():
+            for key in COAXIAL_ONLY if self.cutoff else ():
                 if getattr(standard, key) or key in spreads:
                     raise ValueError(f"standards.{name}: a waveguide standard has no {key}")
         return self
@@ -197,6 +80,56 @@ class Kit(Schema):
         if name.lower() not in self.standards:
             raise InputError(f"kit {self.name} has no standard {name!r}. {choices(name, self.standards)}")
         return self.standards[name.lower()]
+
+    def with_standards(self, standards: Mapping[str, Standard]) -> Self:
+        """Return the kit with these standards added, or in place of those of the same names."""
+        merged = self.standards | {name.lower(): standard for name, standard in standards.items()}
+        return validate(type(self), dict(self) | {"standards": merged}, f"kit {self.name}")
+
+    def reflects(self, port: int = 1) -> tuple[str, ...]:
+        """Return the names of the three or more one-port standards that calibrate a port."""
+        if len(names := self._used_as("sol", port)) < 3:
+            raise InputError(
+                f"kit {self.name} needs three reflection standards for port {port}, such as a short, an open and a "
+                f"load, but has {', '.join(names) or 'none'}"
+            )
+        return names
+
+    def load(self, port: int = 1) -> str:
+        """Return the name of the standard that ends a port while isolation is measured."""
+        names = [name for name in self._used_as("sol", port) if self.standards[name].kind == "load"]
+        return self._some(names, f"load for port {port}", "load")[0]
+
+    def thru(self) -> str:
+        """Return the name of the defined thru."""
+        return self._some(self._used_as("thru"), "thru", "thru")[0]
+
+    def unknown_thru(self) -> str:
+        """Return the name of the reciprocal two-port whose definition is only an estimate; failing one, the thru's."""
+        return (self._used_as("unknown-thru") or (self.thru(),))[0]
+
+    def trl_reflect(self, port: int = 1) -> str:
+        """Return the name of TRL's reflect; failing one, a short's or an open's."""
+        sol = self._used_as("sol", port)
+        spare = [name for kind in ("short", "open") for name in sol if self.standards[name].kind == kind]
+        return self._some(self._used_as("reflect", port) or spare, f"reflect for port {port}", "reflect")[0]
+
+    def lines(self) -> tuple[str, ...]:
+        """Return the names of the lines, in the file's order. TRL takes the first."""
+        return self._some(self._used_as("line"), "line, which TRL and multiline need", "line")
+
+    def checks(self) -> tuple[str, ...]:
+        """Return the names of the standards, if any, that verify a calibration and take no part in it."""
+        return self._used_as("check")
+
+    def _used_as(self, use: Use, port: int | None = None) -> tuple[str, ...]:
+        fits = (None, port) if port else (None, 1, 2)
+        return tuple(name for name, standard in self.standards.items() if standard.use == use and standard.port in fits)
+
+    def _some(self, names: list[str] | tuple[str, ...], what: str, usual: str) -> tuple[str, ...]:
+        if not names:
+            raise InputError(f"kit {self.name} has no {what}; use a kit file with a table [standards.{usual}]")
+        return tuple(names)
 
     def check_range(self, frequencies_hz: ArrayLike) -> None:
         """Refuse frequencies at which the kit is not defined."""
@@ -227,8 +160,10 @@ class Kit(Schema):
         >>> complex(kit.definition("load", 1e9, deviations={"reflection_imag": 0.004}))
         0.004j
         """
-        self.standard(name)
+        data = self.standard(name).data
         self.check_range(frequencies_hz)
+        if data:
+            _check_data(data, np.ravel(frequencies_hz), f"the data of {name!r} in kit {self.name}")
         return self.model(name, frequencies_hz, deviations, self.impedance)
 
     def model(
@@ -236,14 +171,42 @@ class Kit(Schema):
     ) -> NDArray[np.complex128]:
         """Return what `definition` does, but at any frequencies in Hz, and in a coaxial kit against any impedance."""
         standard = self.standard(name)
-        keys = [key for key in Spreads.model_fields if _BELONGS_TO.get(key, standard.kind) == standard.kind]
-        known = [term for key in keys if not (self.cutoff and key in _COAXIAL_ONLY) for term in _term_names(key)]
+        barred = COAXIAL_ONLY if self.cutoff else ()
+        known = [term for key, terms in standard.parameters().items() if key not in barred for term in terms]
         error = dict.fromkeys(("loss", "inductance", *known), 0.0)
         for key, deviation in (deviations or {}).items():
             if key not in known:
                 raise InputError(f"the {name} of kit {self.name} has no parameter {key!r}. {choices(key, known)}")
             error[key] = deviation
         reference_ohm = self.impedance if self.cutoff else reference_ohm
+        if standard.data:
+            s = self._from_data(standard.data, np.asarray(f, dtype=np.float64), error["delay"], reference_ohm)
+        else:
+            s = self._from_model(standard, f, error, reference_ohm)
+
+        def added(term: str) -> complex:
+            return complex(error[f"{term}_real"], error[f"{term}_imag"])
+
+        if standard.ports == 1:
+            return np.asarray(s + added("reflection"))
+        through = added("transmission")
+        return np.asarray(s + np.array([[added("reflection_1"), through], [through, added("reflection_2")]]))
+
+    def _from_data(
+        self, data: Data, f: NDArray[np.float64], delay_s: float, reference_ohm: float
+    ) -> NDArray[np.complex128]:
+        """An error of delay lengthens a one-port's offset, or a two-port by half at each end."""
+        s = networks.interpolate(f.ravel(), *data.arrays())
+        extra = models.Offset(delay_s * 2 / data.ports, cutoff_hz=self.cutoff or 0.0)
+        s = s * models.offset_thru(f.ravel(), extra)[:, 1, 0, None, None]
+        if step := (reference_ohm - self.impedance) / (reference_ohm + self.impedance):
+            unit = np.eye(data.ports)
+            s = np.asarray(np.linalg.solve(unit - step * np.nan_to_num(s), s - step * unit), dtype=np.complex128)
+        return s.reshape(f.shape if data.ports == 1 else (*f.shape, 2, 2))
+
+    def _from_model(
+        self, standard: Standard, f: ArrayLike, error: Mapping[str, float], reference_ohm: float
+    ) -> NDArray[np.complex128]:
         offset = models.Offset(
             standard.delay + error["delay"],
             standard.loss + error["loss"],
@@ -259,10 +222,31 @@ class Kit(Schema):
                 return models.open_reflection(f, capacitance_f, offset, reference_ohm)
             case "load":
                 resistance_ohm = self.impedance if standard.resistance is None else standard.resistance
-                residual = complex(error["reflection_real"], error["reflection_imag"])
-                return np.asarray(models.load_reflection(f, resistance_ohm, offset, reference_ohm) + residual)
+                return models.load_reflection(f, resistance_ohm, offset, reference_ohm)
             case "thru":
                 return models.offset_thru(f, offset, reference_ohm)
+
+
+def _implied(name: str) -> dict[str, str]:
+    words = re.findall("[a-z]+", name)
+    found = {"kind": [_KIND_OF[w] for w in _KIND_OF if w in words], "use": [_USE_OF[w] for w in _USE_OF if w in words]}
+    return {key: values[0] for key, values in found.items() if values}
+
+
+def _check_data(data: Data, f: NDArray[np.float64], what: str) -> None:
+    """Refuse to extrapolate, or to interpolate across a wide step."""
+    grid, s = data.arrays()
+    if np.any((f < grid[0] * (1 - 1e-9)) | (f > grid[-1] * (1 + 1e-9))):
+        low, high, first, last = (format_quantity(x, "Hz", 10) for x in (grid[0], grid[-1], f.min(), f.max()))
+        raise InputError(f"{what} run from {low} to {high}, but the sweep from {first} to {last}; narrow the sweep")
+    position = np.interp(f, grid, np.arange(len(grid)))
+    between = ~np.isclose(f, grid[position.round().astype(np.intp)], rtol=1e-9, atol=0)
+    below = position[between].astype(np.intp)
+    if np.any(wide := np.abs(s[below + 1] - s[below]).max(axis=(1, 2), initial=0) > _WIDEST_STEP):
+        raise InputError(
+            f"{what} are too coarse to interpolate at {format_quantity(f[between][wide][0], 'Hz')}; "
+            "sweep on the data's own points, or use finer data"
+        )
 
 
 def _shifted(coefficients: tuple[float, ...], by: float) -> tuple[float, ...]:

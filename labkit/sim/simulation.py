@@ -14,6 +14,7 @@ from labkit.sim.instruments import build
 from labkit.sim.instruments.voltmeter import Voltmeter
 from labkit.sim.manual_table import ManualTable
 from labkit.sim.parts import Site, make_part
+from labkit.sim.parts.measured import standard_names
 from labkit.sim.scpi import Device, Fault, Injected
 from labkit.sim.world import World
 from labkit.units import parse_quantity
@@ -182,6 +183,11 @@ class Simulation:
                     raise InputError("an instrument has this name too")
                 self.world.add(name, part)
             placed.append((entry, part))
+        for name in standard_names(kit, self.folder) if kit else ():
+            if name not in description.parts and name not in self.instruments:
+                table, where = {"type": "standard", "name": name}, f"bench.kit: {name}"
+                with _at(where):
+                    self.world.add(name, make_part(table, Site(self.world, name, self.folder, kit), where))
         for entry, part in placed:
             with _at(entry.where):
                 part.truth.check()

@@ -21,6 +21,14 @@ parts:
   thru: {type: standard, name: thru}
   cable: {type: line, length: 0.5 m, permittivity: 2.1, loss: 0.8 dB, at: 10 GHz}
 
+  # Spare devices.
+  coupler: {type: coupler, coupling: 20 dB, directivity: 30 dB, loss: 0.4 dB, terminated: false}
+  circulator: {type: coaxial-circulator}
+  termination-1: {type: load, resistance: 55 ohm}
+  termination-2: {type: load, resistance: 46 ohm, reactance: 2 ohm}
+  termination-3: {type: load, resistance: 52 ohm, reactance: -4 ohm}
+  termination-4: {type: load, resistance: 49 ohm, reactance: 5 ohm}
+
 connections:
   vna.1: dut.1
   vna.2: dut.2
@@ -28,6 +36,7 @@ connections:
   cable.2: counter.3
 
 bench:
-  kit: 85052D
+  kit: demo-3.5mm  # each of its standards is a part
+  vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB}
   device: {name: Band-stop filter with isolator, frequency: 10 GHz, switched_by: source}
   timebase: *timebase

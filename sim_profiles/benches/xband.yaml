@@ -27,7 +27,8 @@ parts:
   circulator: {type: circulator, tolerance: {isolation: 2 dB, loss: 0.05 dB}}
   guide: {type: waveguide, length: 200 mm, tolerance: {length: 0.05 mm}}
   resonator: {type: rectangular-cavity, length: 19.85 mm, connection: transmission, coupling: 0.5, tolerance: {length: 0.01 mm}}
-  amplifier: {type: power-amplifier, gain: 20 dB, p1db: 10 dBm, isolation: 45 dB, delay: 0.5 ns, swr: 1.3, tolerance: {gain: 0.5 dB}}
+  amplifier: {type: power-amplifier, gain: 20 dB, p1db: 2 dBm, isolation: 45 dB, delay: 0.5 ns, swr: 1.3, tolerance: {gain: 0.5 dB}}
+  pad: {type: attenuator, loss: 20 dB, swr: 1.05, tolerance: {loss: 0.2 dB}}
   sliding-short: {type: sliding-short, position: 0 mm}
   termination-1: &termination {type: sliding-load, position: 30 mm, swr: 1.05}
   termination-2: *termination
@@ -51,6 +52,7 @@ connections:
   analyzer-launcher.1: analyzer.1
 
 bench:
-  kit: X11644A
+  kit: demo-WR90  # each of its standards is a part
+  vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB}
   device: {name: Iris-coupled band-pass filter, frequency: 10 GHz, switched_by: source}
   mount: *mount

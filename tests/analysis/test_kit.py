@@ -132,7 +132,7 @@ GUIDE = 'cutoff = "6.557 GHz"\nmin_frequency = "8 GHz"\n'
         ("[standards.open]\ntolerance = {delay = 0.1}", "SI units"),
         ("[standards.open]\ntolerance = {delay = '-1 ps'}", "greater than or equal to 0"),
         ("[standards.open]\ntolerance = {dealy = 0}", "Did you mean 'delay'"),
-        ("[standards.open]\ntolerance = {reflection = 0.01}", "kind 'load'"),
+        ("[standards.open]\ntolerance = {transmission = 0.01}", "kind 'thru'"),
         ("[standards.open]\nloss = 2e9\ntolerance = {loss = 0.2}", "ohm/s"),
         ("[standards.open]\ntolerance = {impedance = 50}", "a fifth"),
         ("[standards.open]\ntolerance = {delay = 0}\nuncertainty = {delay = 0}", "give one"),

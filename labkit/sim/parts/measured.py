@@ -1,6 +1,7 @@
 """Parts that a file defines: a user's Touchstone file, and the standards of a calibration kit."""
 
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,7 +73,7 @@ class Standard(Kind, type="standard"):
         return {term.name: term.draw(np.random.default_rng(list(key))) for term, key in keys.items()}
 
     def prepare(self) -> int:
-        ports = 2 if self._kit.standard(self.name).kind == "thru" else 1
+        ports = self._kit.standard(self.name).ports
         if self.wrong and self._kit.standard(self.wrong).kind == "thru" and ports == 1:
             raise InputError(f"wrong: {self.wrong!r} has two ports, and cannot stand in for {self.name!r}")
         return ports
@@ -96,6 +97,11 @@ def _behind(front: Complexes, s: Complexes) -> Complexes:
     joined[:, :, 0] *= front[:, 1, 0, None]
     joined[:, 0, 0] += front[:, 0, 0]
     return np.asarray(joined)
+
+
+def standard_names(kit: str, folder: Path) -> list[str]:
+    """Return the names of a kit's standards."""
+    return list((_built_in_kit(kit) or formats.load_kit(kit, folder)).standards)
 
 
 @lru_cache(maxsize=64)

@@ -64,6 +64,18 @@ class Isolator(Mismatched, type="isolator"):
         return junctions.two_port(f, self.loss, self.isolation) * networks.delay(f, self.delay)[:, None, None]
 
 
+class CoaxialCirculator(Mismatched, type="coaxial-circulator"):
+    """Passes from each of its three ports to the next, at every frequency."""
+
+    ports = 3
+
+    loss: Decibels = Field(default=0.4, ge=0)
+    isolation: Decibels = Field(default=22.0, ge=0)
+
+    def s(self, f: Reals) -> Complexes:
+        return junctions.circulator(f, 3, self.loss, self.isolation)
+
+
 class Coupler(Mismatched, type="coupler"):
     """A directional coupler. Its ports are input, through, coupled and, unless it is terminated inside, isolated."""
 
