@@ -127,6 +127,8 @@ class Analyser(Schema):
     """Of each connection: of its reflection from either side, and of its transmission."""
     drift: Decibels | None = Field(default=None, le=-20)
     """The change of the same three at each port in an hour."""
+    isolation: Decibels | None = Field(default=None, ge=20)
+    """How far the leakage between the ports lies below the source. It counts unless the calibration measures it."""
 
 
 class Limits(Schema):
