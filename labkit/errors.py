@@ -16,6 +16,12 @@ class InputError(LabkitError, ValueError):
     exit_status = 2
 
 
+class OutsideLimits(LabkitError):
+    """A run is complete, and its verdict is a fail. Only the command line raises it; Python reads `run.verdict`."""
+
+    exit_status = 1
+
+
 class InstrumentError(LabkitError):
     """An instrument, or the link to it, failed or refused a command."""
 

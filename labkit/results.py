@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import NDArray
 
 from labkit.units import format_quantity, format_to_place
+
+Verdict = Literal["pass", "fail"]
 
 
 @dataclass(frozen=True)
@@ -67,3 +69,5 @@ class Findings:
     results: dict[str, Result] = field(default_factory=dict)
     arrays: dict[str, Array] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    verdict: Verdict | None = None
+    """None where nothing was judged. A fail gives the command line the exit status 1."""

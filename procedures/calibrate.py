@@ -1,4 +1,4 @@
-"""A VNA calibration, kept as a run that `sparams` can use."""
+"""A VNA calibration, kept as a run that every VNA procedure can use."""
 
 import numpy as np
 
@@ -7,23 +7,30 @@ from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.plots import Axis, Curve, LinePlot, Plot
 from labkit.results import Array, Findings, Result
-from labkit.run import Procedure
+from labkit.run import Procedure, Session
 
-from ._calibration import SweepParameters, measure_standards, needs_vna, solve
+from ._calibration import SweepParameters, needs_vna
+from ._network import calibration_of, put_in_use
+from ._standards import measure_standards
 
 _MATCHES = ("directivity", "source_match", "load_match")
 _TRACKINGS = ("reflection_tracking", "transmission_tracking")
 
 
+def _acquire(plan: SweepParameters, session: Session) -> None:
+    put_in_use(measure_standards(plan, session, plan.chosen_ports()), plan, session)
+
+
 def _analyse(plan: SweepParameters, setup: Setup, run: Run) -> Findings:
-    terms = solve(run)
+    record, _, terms = calibration_of(run)
     arrays = {"frequency": Array(terms.frequencies_hz, "Hz", ("frequency",))}
     results = {}
     for name in (*_MATCHES, *_TRACKINGS):
         if (values := getattr(terms, name)) is None:
             continue
         words = name.replace("_", " ")
-        for column, port in zip(values.T, plan.chosen_ports(), strict=True):
+        driving = record.ports[:1] if record.method == "one-path" else record.ports
+        for column, port in zip(values.T, driving, strict=False):
             arrays[f"{name}_{port}"] = Array(column, "", ("frequency",), f"{words.capitalize()}, port {port} driving")
         if name in _MATCHES:
             worst_db = float(decibels(np.abs(values).max()))
@@ -53,10 +60,10 @@ procedure = Procedure(
     name="calibrate",
     title="Calibration",
     has_device=False,
-    summary="Calibrate the VNA: SOL on one port, or SOLT on two.",
+    summary="Calibrate the VNA, step by step: SOL, SOLT, unknown thru, TRL, multiline TRL or one-path.",
     parameters=SweepParameters,
     needs=needs_vna,
-    acquire=measure_standards,
+    acquire=_acquire,
     analyse=_analyse,
     plots=_plots,
 )

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 # Facts kept as plain root attributes, so that a listing needs nothing else. The rest are JSON under /meta.
 ROOT_FACTS = (
     "id", "procedure", "status", "error", "simulated", "seed", "started", "finished", "bench_time",
-    "bench", "device", "serial",
+    "bench", "device", "serial", "verdict",
 )  # fmt: skip
 _TEXT = h5py.string_dtype()
 _CHUNK_BYTES = 1 << 18
@@ -64,7 +64,7 @@ def write_findings(file: h5py.File, findings: Findings) -> None:
         values = np.asarray(array.values)
         _create(group, name, values.shape, values.dtype, array.unit, array.description)[()] = values
     _attach_axes(group, {name: array.dims for name, array in findings.arrays.items()})
-    write_facts(file, {"analysis_warnings": findings.warnings})
+    write_facts(file, {"analysis_warnings": findings.warnings, "verdict": findings.verdict})
 
 
 def _write_result(group: h5py.Group, name: str, result: Result) -> None:

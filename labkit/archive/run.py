@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from labkit.archive import layout
 from labkit.archive.journal import Journal
 from labkit.errors import InputError, choices
-from labkit.results import Array, Contribution, Result
+from labkit.results import Array, Contribution, Result, Verdict
 
 if TYPE_CHECKING:
     import skrf
@@ -65,6 +65,8 @@ class Run:
             self.bench: str = head["bench"]
             self.device: str = head["device"]
             self.serial: str = head["serial"]
+            self.verdict: Verdict | None = head.get("verdict")
+            """Either "pass" or "fail", or None where nothing was judged."""
 
     def __repr__(self) -> str:
         return f"<Run {self.procedure}, {self.status}{', simulated' * self.simulated}: {self.path}>"
@@ -94,6 +96,12 @@ class Run:
     @property
     def parameters(self) -> dict[str, Any]:
         return dict(self.meta["parameters"])
+
+    @property
+    def calibration(self) -> str:
+        """Which VNA calibration corrects it, in words; empty if it has none."""
+        note = self.meta["notes"].get("calibration")
+        return str(note.get("summary", "")) if isinstance(note, dict) else ""
 
     @cached_property
     def events(self) -> list[Event]:
@@ -132,6 +140,7 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """Return what `--json` prints."""
+        optional = {"verdict": self.verdict, "calibration": self.calibration, "error": self.error}
         return {
             "path": str(self.path),
             "procedure": self.procedure,
@@ -142,7 +151,7 @@ class Run:
                 name: {"value": _finite(result.value), "unit": result.unit, "U95": _finite(result.U95)}
                 for name, result in self.results.items()
             },
-        } | ({"error": self.error} if self.error else {})
+        } | {name: text for name, text in optional.items() if text}
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:

@@ -18,7 +18,7 @@ from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
 from labkit.cli.scan import scan
 from labkit.cli.serve import serve
-from labkit.errors import InputError, LabkitError
+from labkit.errors import InputError, LabkitError, OutsideLimits
 
 __all__ = ["main"]
 
@@ -36,6 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         error.verbose = False
         return _fail(error, f"error: {error}", InputError.exit_status)
+    except OutsideLimits as error:
+        return _fail(error, str(error), error.exit_status)
     except LabkitError as error:
         return _fail(error, f"error: {error}", error.exit_status)
     except KeyboardInterrupt as error:

@@ -15,11 +15,13 @@ def print_run(run: "Run", *, details: bool = False) -> None:
     """Print the results, and with `details` what they were measured with."""
     device = " ".join(filter(None, (run.device, run.serial)))
     lines = [f"{run.procedure}{f' of {device}' if device else ''}: {run.status}{' (SIMULATED)' * run.simulated}"]
+    if run.verdict:
+        lines.append(f"  verdict: {run.verdict.upper()}")
     if run.error:
         lines.append(f"  error: {run.error}")
     lines += _columns([(name, str(result), result.note) for name, result in run.results.items()])
     lines += [f"  warning: {text}" for text in run.warnings]
-    facts = [("file", str(run.path))]
+    facts = [("calibration", run.calibration), ("file", str(run.path))]
     if run.bench_time_s is not None:
         minutes, seconds = divmod(round(run.bench_time_s), 60)
         facts.append(("bench time", f"{minutes} min {seconds} s"))

@@ -10,7 +10,7 @@ from cyclopts import Parameter
 
 from labkit.cli.app import new_app
 from labkit.cli.printing import print_json, print_run
-from labkit.errors import InputError
+from labkit.errors import InputError, OutsideLimits
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -85,6 +85,8 @@ def _run(
     finally:
         opened.disconnect()
     (print_json if json else print_run)(done)
+    if done.verdict == "fail":
+        raise OutsideLimits(f"the verdict of {done.path.name} is FAIL")
 
 
 def _option(name: str, field: "FieldInfo") -> inspect.Parameter:

@@ -32,6 +32,11 @@ class ProgressBar:
                 print(f"{label}...", file=sys.stderr, flush=True)
         self._bar.update(task, completed=done, total=total)
 
+    def say(self, text: str) -> None:
+        if self._visible:
+            with self.paused():
+                print("".join(c if c.isprintable() else "?" for c in text), file=sys.stderr, flush=True)
+
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave the terminal to a prompt."""

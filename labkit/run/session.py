@@ -1,6 +1,7 @@
 """What a procedure works with while it acquires: the instruments, the operator and the journal."""
 
 import dataclasses
+import hashlib
 import json
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -34,6 +35,10 @@ class Session(Roles):
         self.clock = bench.clock
         self.folder = bench.folder
         self.simulated = bench.simulated
+        self.world = _fingerprint(bench)
+        """Equal for two runs on one simulated bench with one seed; empty on a real bench."""
+        self.out = journal.path.parent
+        """The folder that this run goes to."""
         self.begun = False
         """Whether the bench has been touched."""
         self._bench, self._journal, self._needs, self._progress = bench, journal, needs, progress
@@ -125,6 +130,10 @@ class Session(Roles):
         """Keep anything that JSON can hold; the analysis finds it in `run.meta["notes"]`."""
         self._journal.state({"notes": self._journal.facts()["notes"] | {name: value}})
 
+    def say(self, text: str) -> None:
+        """Tell the user something now, beside the progress bar. It is not archived."""
+        self._progress.say(text)
+
     def warn(self, text: str) -> None:
         with suppress(ArchiveError):  # a full disk must not stop a driver half-way to RF off
             self._journal.log(self.time_s, "warning", text)
@@ -173,3 +182,10 @@ class Session(Roles):
             self._journal.state({"instruments": self._instruments})
             if settings:
                 self._journal.log(self.time_s, "settings", json.dumps({name: settings}, default=str))
+
+
+def _fingerprint(bench: Bench) -> str:
+    if not bench.simulated:
+        return ""
+    world = (bench.simulation.text, bench.simulation.world.noise) if bench.simulation else ()
+    return hashlib.sha256(json.dumps([bench.setup.name, bench.seed, *world]).encode()).hexdigest()[:16]

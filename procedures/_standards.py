@@ -1,0 +1,206 @@
+"""Takes the operator through a calibration's standards, and has a doubtful one measured again."""
+
+from collections import Counter
+from datetime import UTC, datetime
+
+import numpy as np
+
+from labkit.analysis.calibration import (
+    Connection,
+    ErrorTerms,
+    Method,
+    Standards,
+    connections,
+    needs_switch_terms,
+    solve,
+)
+from labkit.analysis.calibration_terms import Complex
+from labkit.analysis.diagnosis import Finding, diagnose
+from labkit.analysis.kit import Kit
+from labkit.bench import Step
+from labkit.errors import MeasurementError
+from labkit.run import Session
+
+from ._calibration import (
+    AXIS,
+    PORT_AXES,
+    Calibration,
+    DefaultSweep,
+    Reading,
+    Record,
+    SweepParameters,
+    choose_kit,
+    default_sweep,
+    port_words,
+    save_port_axes,
+    vna_name,
+)
+
+ATTEMPTS = 3
+"""How often one standard is measured before the calibration is given up."""
+
+
+def measure_standards(
+    plan: SweepParameters, session: Session, ports: tuple[int, ...], default: DefaultSweep = None
+) -> Calibration:
+    """Set the VNA up, measure until the standards agree with each other, and solve."""
+    kit, method = choose_kit(plan, session), plan.method or ("solt" if len(ports) == 2 else "sol")
+    if method == "sol":  # a kit may have other standards for port 2
+        wanted = [Connection(name, (1,)) for name in kit.reflects(min(ports[0], 2))]
+    else:
+        wanted = connections(method, kit, isolation=plan.isolation)
+    if stated_hz := [f for f in (plan.start, plan.stop) if f]:
+        kit.check_range(stated_hz)
+    vna = session.vna
+    sweep = vna.configure(plan.sweep(default_sweep(vna, kit, default)), ports)
+    kit.check_range(vna.frequencies_hz())
+    session.save(AXIS, vna.frequencies_hz(), "Hz", [AXIS], "Frequency of the calibration")
+    save_port_axes(session, len(ports))
+
+    guide = _Guide(session, method, kit, wanted)
+    terms, warnings = guide.calibrate()
+    record = Record(
+        method=method,
+        ports=ports,
+        vna=vna_name(vna),
+        sweep=sweep,
+        kit=kit,
+        instead_of=plan.kit and session.setup.kit,
+        isolation=plan.isolation,
+        readings=guide.accepted(),
+        switch_terms=guide.switch_array,
+        warnings=tuple(warnings),
+        started=datetime.now(UTC),
+        clock_s=session.clock.now(),
+        world=session.world,
+    )
+    return Calibration(record, guide.standards(), terms)
+
+
+class _Guide:
+    """The readings so far. Every attempt is archived; the latest of each standard counts."""
+
+    def __init__(self, session: Session, method: Method, kit: Kit, wanted: list[Connection]) -> None:
+        self._session, self._method, self._kit, self._wanted = session, method, kit, wanted
+        self._readings: dict[Connection, Complex] = {}
+        self._saved: dict[Connection, tuple[str, float]] = {}
+        self._attempts = Counter[Connection]()
+        self._switch_terms: tuple[Complex, Complex] | None = None
+        self.switch_array: str | None = None
+        through = (each for each in wanted if len(each.ports) == 2 and not self._is_isolation(each))
+        self._switch_on = next(through) if needs_switch_terms(method) else None
+
+    def standards(self) -> Standards:
+        readings = {each: self._readings[each] for each in self._wanted if each in self._readings}
+        return Standards(self._method, self._session.vna.frequencies_hz(), self._kit, readings, self._switch_terms)
+
+    def accepted(self) -> tuple[Reading, ...]:
+        now_s = self._session.clock.now()
+        return tuple(
+            Reading(standard=each.standard, ports=each.ports, array=name, age_s=now_s - time_s)
+            for each, (name, time_s) in self._saved.items()
+        )
+
+    def calibrate(self) -> tuple[ErrorTerms, list[str]]:
+        """Return the error terms, and the doubts that remain."""
+        for connection in self._session.track(self._wanted, "Measuring the standards"):
+            self._measure(connection)
+            while self._mend(diagnose(self.standards())):
+                pass
+        while True:
+            try:
+                terms = solve(self.standards())
+            except MeasurementError as error:
+                self._mend([Finding(self._named_in(str(error)), str(error), True)])
+                continue
+            findings = diagnose(self.standards(), terms)
+            if not self._mend(findings):
+                return terms, [*terms.warnings, *(finding.message for finding in findings)]
+
+    def _named_in(self, message: str) -> tuple[Connection, ...]:
+        """Return the standards that a refusal of the solver is about, or else all."""
+        named = [each for each in self._wanted if each.standard in message]
+        on_port = [each for each in named if len(each.ports) == 1 and f"on port {each.ports[0]}" in message]
+        return tuple(on_port or named or self._wanted)
+
+    def _mend(self, findings: list[Finding]) -> bool:
+        """Have the suspects of the first certain fault measured again, and return whether there was one."""
+        fault = next((finding for finding in findings if finding.certain), None)
+        if fault is None:
+            return False
+        message = self._sentence(fault.message)
+        suspects = [each for each in fault.suspects if each in self._readings]
+        left = [each for each in suspects if self._attempts[each] < ATTEMPTS]
+        if not left:
+            tried = f" That is after {ATTEMPTS} attempts." if suspects else ""
+            raise MeasurementError(
+                f"{message}{tried} Check the standards and the cables, and that the kit is {self._kit.name}"
+            )
+        self._session.warn(f"{message} Measured again: {', '.join(map(self._words, left))}.")
+        self._session.say(message)
+        # The one that is still connected comes first, and is often the whole cure.
+        for connection in sorted(left, key=lambda each: -self._saved[each][1]):
+            self._measure(connection, again=True)
+            if not any(f.certain and set(f.suspects) & set(suspects) for f in self._diagnose_fully()):
+                break
+        return True
+
+    def _diagnose_fully(self) -> list[Finding]:
+        if len(self._readings) < len(self._wanted):
+            return diagnose(self.standards())
+        try:
+            return diagnose(self.standards(), solve(self.standards()))
+        except MeasurementError as error:
+            return [Finding(tuple(self._wanted), str(error), True)]
+
+    def _measure(self, connection: Connection, *, again: bool = False) -> None:
+        session, vna = self._session, self._session.vna
+        self._attempts[connection] += 1
+        attempt = self._attempts[connection]
+        suffix, about = ("", "") if attempt == 1 else (f"_attempt{attempt}", f", attempt {attempt}")
+        session.ask(self._step(connection, again))
+        s, name = vna.measure().s, f"cal_{connection.key}{suffix}"
+        if len(connection.ports) == 1:
+            s = s[:, connection.ports[0] - 1, connection.ports[0] - 1]
+        session.save(name, s, "", [AXIS, *PORT_AXES][: s.ndim], f"Raw reading of {self._words(connection)}{about}")
+        self._readings[connection], self._saved[connection] = s, (name, session.clock.now())
+        if connection != self._switch_on:
+            return
+        try:
+            self._switch_terms = vna.measure_switch_terms()
+        except MeasurementError as error:
+            self._mend([Finding((connection,), f"{self._words(connection)}: {error}", True)])
+            return
+        self.switch_array = f"cal_switch_terms{suffix}"
+        about = f"Switch terms, with each port driving{about}"
+        session.save(self.switch_array, np.stack(self._switch_terms, axis=1), "", [AXIS, "port_in"], about)
+
+    def _step(self, connection: Connection, again: bool) -> Step:
+        ports, kit = self._vna_ports(connection), self._kit
+        if self._is_isolation(connection):
+            text = f"Connect a load to each of {port_words(ports)}."
+            first, second = kit.load(1), kit.load(2)
+            ends = [f"{first}.1", "termination-1.1" if second == first else f"{second}.1"]
+        else:
+            where = "to" if len(ports) == 1 else "between"
+            text = f"Connect the {connection.standard} of kit {kit.name} {where} {port_words(ports)}."
+            ends = [f"{connection.standard}.{end}" for end in (1, 2)]
+        if again:
+            text = f"Once more, checking its label and tightening it: {text[0].lower()}{text[1:]}"
+        return Step(text, connect={f"vna.{port}": end for port, end in zip(ports, ends, strict=False)})
+
+    def _is_isolation(self, connection: Connection) -> bool:
+        return connection.standard == "isolation"
+
+    def _vna_ports(self, connection: Connection) -> tuple[int, ...]:
+        return tuple(self._session.vna.ports[port - 1] for port in connection.ports)
+
+    def _words(self, connection: Connection) -> str:
+        return f"the {connection.standard} on {port_words(self._vna_ports(connection))}"
+
+    def _sentence(self, message: str) -> str:
+        """A diagnosis counts ports within the calibration, which may not be as the VNA does."""
+        ports = self._session.vna.ports
+        others = [f"port {i} is the VNA's port {port}" for i, port in enumerate(ports, 1) if i != port]
+        text = message[0].upper() + message[1:] + "." * (message[-1] not in ".?")
+        return f"{text} Here {' and '.join(others)}." if others else text
