@@ -1,0 +1,60 @@
+"""The frequency at which a device's single figures are quoted, and the match that it shows at worst."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from pydantic import Field
+
+from labkit.analysis.extremes import Reals, extreme
+from labkit.analysis.levels import decibels
+from labkit.analysis.uncertain import UncertainS
+from labkit.archive import Run
+from labkit.bench import Setup
+from labkit.errors import InputError
+from labkit.results import Array, Result
+from labkit.units import Hertz, format_quantity
+
+from ._network import NetworkParameters
+
+
+class SpotParameters(NetworkParameters):
+    frequency: Hertz | None = Field(default=None, gt=0)
+    """Where figures are quoted: the nearest point of the sweep. By default the device's, or the middle of the sweep."""
+
+
+def spot(plan: SpotParameters, setup: Setup, frequencies_hz: Reals) -> int:
+    """Return the index of the point at which figures are quoted."""
+    low, high = frequencies_hz[0], frequencies_hz[-1]
+    if plan.frequency and not low - 1 <= plan.frequency <= high + 1:
+        wanted, start, stop = (format_quantity(f, "Hz") for f in (plan.frequency, low, high))
+        raise InputError(f"--frequency {wanted} is outside the sweep, {start} to {stop}")
+    chosen = next(
+        f for f in (plan.frequency, setup.device.frequency, (low + high) / 2) if f and low - 1 <= f <= high + 1
+    )
+    return int(np.abs(frequencies_hz - chosen).argmin())
+
+
+def quoted_at(frequencies_hz: Reals, index: int) -> dict[str, Array]:
+    """Return the array by which a run tells its plots where its figures are quoted."""
+    return {"quoted": Array(frequencies_hz[index : index + 1], "Hz", ("quoted",), "Where single figures are quoted")}
+
+
+def quoted_index(run: Run) -> int:
+    return int(np.abs(run.arrays["frequency"] - run.arrays["quoted"][0]).argmin())
+
+
+def worst_match(networks: Sequence[UncertainS]) -> dict[str, Result]:
+    """Return each port's least return loss, over all frequencies and all the networks."""
+    return {"input_return_loss": _least(networks, 0, "input"), "output_return_loss": _least(networks, 1, "output")}
+
+
+def _least(networks: Sequence[UncertainS], port: int, name: str) -> Result:
+    worst = max(networks, key=lambda network: np.abs(network.s[:, port, port]).max())
+    description = f"Least {name} return loss"
+    result = extreme("least", lambda s: -decibels(s[:, port, port]), worst, unit="dB", description=description)
+    low, high = worst.magnitude_band(port, port)
+    if (low <= 0).all():
+        why = f"The reflection cannot be told from zero. The return loss is at least {-decibels(high.max()):.1f} dB."
+        return replace(result, value=None, U95=None, note=why, budget=())
+    return result
