@@ -1,0 +1,160 @@
+"""What the tests of passive devices share: the band and frequency, the measurement, and plots with figures marked."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from labkit.analysis.between_points import Band
+from labkit.analysis.uncertain import Real
+from labkit.archive import Run
+from labkit.bench import Setup, Step
+from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
+from labkit.results import Findings
+from labkit.run import Procedure, Session
+from labkit.units import Hertz
+
+from ._multiport import assembled, assembly_warnings, measure_ports
+from ._network import NetworkParameters, needs_vna, prepare
+from ._traces import curve, frequency_axis, network_arrays
+
+
+class DeviceParameters(NetworkParameters):
+    frequency: Hertz | None = Field(default=None, gt=0)
+    """Where single figures are read. By default the device's, from the bench file; else the middle of the band."""
+    band_start: Hertz | None = Field(default=None, gt=0)
+    """The start of the band over which the worst figures are sought. By default, the sweep's."""
+    band_stop: Hertz | None = Field(default=None, gt=0)
+    """The end of that band. By default, the sweep's."""
+
+    @model_validator(mode="after")
+    def _band_in_order(self) -> Self:
+        self._check_band("band", self.band_start, self.band_stop)
+        self._check_swept("frequency", self.frequency)
+        return self
+
+    def _check_band(self, name: str, start_hz: float | None, stop_hz: float | None) -> None:
+        if start_hz and stop_hz and start_hz >= stop_hz:
+            raise ValueError(f"{name}_start must be below {name}_stop")
+        self._check_swept(f"{name}_start", start_hz)
+        self._check_swept(f"{name}_stop", stop_hz)
+
+    def _check_swept(self, name: str, frequency_hz: float | None) -> None:
+        if frequency_hz and not (self.start or 0) <= frequency_hz <= (self.stop or math.inf):
+            raise ValueError(f"{name} must lie within the sweep, between start and stop")
+
+
+P = TypeVar("P", bound=DeviceParameters)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot of stored traces, with the figures that were read from them."""
+
+    title: str
+    traces: str
+    """A pattern for the names of the arrays."""
+    axis: str = ""
+    """Without it the traces are losses, and are drawn as magnitudes."""
+    marks: str = ""
+    """A pattern for the figures to mark. By default, all that were read from the traces."""
+    zoom: bool = False
+    """Show only the band and a little either side."""
+
+
+def band_of(start_hz: float | None, stop_hz: float | None, frequencies_hz: Real) -> Band | None:
+    """Return a band if either end is stated. The other is the sweep's."""
+    if not (start_hz or stop_hz):
+        return None
+    first, last = frequencies_hz[[0, -1]].tolist()
+    return start_hz or min(first, stop_hz or first), stop_hz or max(last, start_hz or last)
+
+
+def device_test(
+    name: str,
+    title: str,
+    summary: str,
+    parameters: type[P],
+    *,
+    part: str,
+    ports: Callable[[P], int],
+    figures: Callable[[P, Run], Callable[..., Findings]],
+    panels: Sequence[Panel],
+    numbering: str = "",
+) -> Procedure[P]:
+    """Return the procedure that measures all of a device's S-parameters, and reads its figures from them."""
+
+    def acquire(plan: P, session: Session) -> None:
+        prepare(plan, session)
+        if numbering:
+            session.ask(Step(numbering))
+        measure_ports(plan, session, part, ports(plan))
+
+    def analyse(plan: P, setup: Setup, run: Run) -> Findings:
+        network = assembled(run)
+        band_hz = band_of(plan.band_start, plan.band_stop, network.frequencies_hz)
+        frequency_hz = plan.frequency or setup.device.frequency
+        found = figures(plan, run)(network, band_hz=band_hz, frequency_hz=frequency_hz)
+        warnings = [*found.warnings, *assembly_warnings(run)]
+        return replace(found, arrays=network_arrays(network) | found.arrays, warnings=warnings)
+
+    def plots(run: Run) -> list[Plot]:
+        return [plot for panel in panels if (plot := _plot(run, panel))]
+
+    return Procedure(
+        name=name,
+        title=title,
+        summary=summary,
+        parameters=parameters,
+        needs=needs_vna,
+        acquire=acquire,
+        analyse=analyse,
+        plots=plots,
+    )
+
+
+def _plot(run: Run, panel: Panel) -> LinePlot | None:
+    stored = {name: run.arrays.describe(name) for name in run.arrays if re.fullmatch(panel.traces, name)}
+    bands = run.arrays.get("band")
+    if not stored or (panel.zoom and bands is None):
+        return None
+    across, sign = frequency_axis(run), 1 if panel.axis else -1
+    f = run.arrays["frequency"]
+    shown = np.ones(len(f), dtype=bool)
+    if panel.zoom and bands is not None:
+        shown = np.any([(f >= low - 0.1 * (high - low)) & (f <= high + 0.1 * (high - low)) for low, high in bands], 0)
+        if len(bands) > 1:
+            shown = np.any([(f >= low) & (f <= high) for low, high in bands], 0)
+        if shown.sum() < 2:
+            return None
+        across = replace(across, limits=(f[shown][0], f[shown][-1]))
+
+    def drawn(values: Any) -> Any:
+        return np.where(shown, sign * values, np.nan)
+
+    curves = []
+    for name, array in stored.items():
+        whole = curve(run, name, (), array.description)
+        band = whole.band and (drawn(whole.band[::sign][0]), drawn(whole.band[::sign][1]))
+        curves.append(Curve(whole.label, f, drawn(whole.y), band=band))
+    marks = [] if bands is None else [Mark("band", x) for x in bands.ravel() if f[0] < x < f[-1]]
+    for name, result in run.results.items():
+        if result.value is None or not re.fullmatch(panel.marks or f"({panel.traces})(_min|_max)?", name):
+            continue
+        words = name.replace("_", " ")
+        if result.unit == "Hz":
+            marks.append(Mark(f"{words}: {result}", result.value))
+        elif f"{name}_frequency" in run.arrays:
+            x, y = float(run.arrays[f"{name}_frequency"]), sign * result.value
+            if name.endswith("balance_max"):  # it has no sign
+                y = math.copysign(y, np.interp(x, f, run.arrays[name.removesuffix("_max")]))
+            marks.append(Mark(f"{words}: {result}", x, y))
+    unit = next(iter(stored.values())).unit
+    return LinePlot(panel.title, across, Axis(panel.axis or "Magnitude", unit), curves, marks)
+
+
+MATCH = Panel("Match", r"return_loss_\d", marks=r"return_loss_\d_min")
