@@ -37,6 +37,6 @@ connections:
 
 bench:
   kit: demo-3.5mm  # each of its standards is a part
-  vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB}
+  vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
   device: {name: Band-stop filter with isolator, frequency: 10 GHz, switched_by: source}
   timebase: *timebase

@@ -26,6 +26,7 @@ parts:
   isolator: {type: isolator, loss: 0.5 dB, isolation: 30 dB, delay: 0.4 ns, swr: 1.08, tolerance: {isolation: 2 dB}}
   circulator: {type: circulator, tolerance: {isolation: 2 dB, loss: 0.05 dB}}
   guide: {type: waveguide, length: 200 mm, tolerance: {length: 0.05 mm}}
+  short-guide: {type: waveguide, length: 50 mm, tolerance: {length: 0.05 mm}}
   resonator: {type: rectangular-cavity, length: 19.85 mm, connection: transmission, coupling: 0.5, tolerance: {length: 0.01 mm}}
   amplifier: {type: power-amplifier, gain: 20 dB, p1db: 2 dBm, isolation: 45 dB, delay: 0.5 ns, swr: 1.3, tolerance: {gain: 0.5 dB}}
   pad: {type: attenuator, loss: 20 dB, swr: 1.05, tolerance: {loss: 0.2 dB}}

@@ -6,7 +6,7 @@ import skrf
 
 from labkit.analysis.kit import Kit
 from labkit.errors import InputError
-from labkit.formats import built_in_kits, load_kit
+from labkit.formats import built_in_kits, load_kit, write_touchstone
 
 
 @pytest.mark.parametrize(
@@ -145,3 +145,60 @@ def test_wrong_spreads_and_waveguide_standards_are_refused(tmp_path, text, cause
     (tmp_path / "kit.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
         load_kit(tmp_path / "kit.toml")
+
+
+def test_a_kit_picks_the_standards_of_each_method_and_port(tmp_path):
+    text = (
+        'extends = "85033e"\n[standards.short]\nport = 1\n[standards.short-socket]\nport = 2\nlength = "3 mm"\n'
+        '[standards."Line 2"]\nlength = "2 mm"\npermittivity = 4\n[standards.check-load]\n[standards.unknown-thru]\n'
+    )
+    (tmp_path / "kit.toml").write_text(text, encoding="utf-8")
+    kit = load_kit(tmp_path / "kit.toml")
+    assert (kit.reflects(1), kit.reflects(2)) == (("short", "open", "load"), ("open", "load", "short-socket"))
+    assert (kit.trl_reflect(2), kit.load(2), kit.thru()) == ("short-socket", "load", "thru")
+    assert (kit.lines(), kit.checks(), kit.unknown_thru()) == (("line 2",), ("check-load",), "unknown-thru")
+    assert (kit.standard("line 2").delay, kit.standard("line 2").length) == pytest.approx(
+        (4e-3 / 299792458, 2e-3), abs=0
+    )
+    assert kit.name == "kit" and "From 85033E: The values" in kit.unconfirmed
+    with pytest.raises(InputError, match=r"has no line.*\[standards.line\]"):
+        load_kit("85033E").lines()
+
+
+def data_kit(folder, name, table, points=101):
+    """A 50 ohm kit whose standard is the demo kit's, saved against 75 ohm."""
+    f = np.linspace(1e9, 11e9, points)
+    network = skrf.Network(f=f, f_unit="Hz", s=load_kit("demo-3.5mm").definition(name, f), z0=50)
+    network.renormalize(75)
+    file = write_touchstone(network, folder / f"data.s{network.nports}p")
+    (folder / "kit.toml").write_text(f"[standards.{name}]\nfile = '{file.name}'\n{table}\n", encoding="utf-8")
+    kit = load_kit(folder / "kit.toml")
+    file.unlink()
+    return kit
+
+
+@pytest.mark.parametrize("name", ["open", "line"])
+def test_data_define_a_standard_and_travel_with_the_kit(tmp_path, name):
+    kit, model = data_kit(tmp_path, name, "uncertainty = {delay = '1 ps', reflection = 0.01}"), load_kit("demo-3.5mm")
+    kit, f = Kit.model_validate(json.loads(json.dumps(kit.model_dump(mode="json")))), [1e9, 3.33e9, 11e9]
+    for deviations in ({}, {"delay": 1e-12}, {kit.terms(name)[-1].name: 0.01}):
+        assert kit.definition(name, f, deviations) == pytest.approx(model.definition(name, f, deviations), abs=3e-4)
+    assert kit.model(name, f, None, 60) == pytest.approx(model.model(name, f, None, 60), abs=1e-5)
+    assert len(kit.terms(name)) == {"open": 3, "line": 5}[name]
+
+
+def test_data_are_neither_stretched_nor_mixed_with_a_model(tmp_path):
+    kit = data_kit(tmp_path, "open", "", points=3)
+    assert abs(kit.definition("open", [6e9])) == pytest.approx(1, abs=0.01)
+    for f, cause in ((12e9, "run from 1 GHz to 11 GHz"), (2e9, "too coarse")):
+        with pytest.raises(InputError, match=cause):
+            kit.definition("open", [f])
+    for table, cause in (
+        ("delay = '1 ps'", "has no delay"),
+        ("kind = 'thru'", "2 port"),
+        ("tolerance = {loss = 0}", "no loss"),
+    ):
+        with pytest.raises(InputError, match=cause):
+            data_kit(tmp_path, "open", table)
+    with pytest.raises(InputError, match=r"standards.open.file.*data.s1p"):
+        (tmp_path / "data.s1p").unlink() or load_kit(tmp_path / "kit.toml")
