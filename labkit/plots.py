@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 
@@ -26,7 +27,10 @@ class Curve:
     @property
     def edges(self) -> tuple[NDArray[Any], NDArray[Any]] | None:
         """The band's lower and upper edge, however it was given."""
-        return self.band if self.band is not None or self.U95 is None else (self.y - self.U95, self.y + self.U95)
+        if self.band is not None or self.U95 is None:
+            return self.band
+        with np.errstate(invalid="ignore"):
+            return self.y - self.U95, self.y + self.U95
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,17 @@
 """A device with more ports than the VNA, measured pair by pair and corrected for its terminations."""
 
+from collections.abc import Callable, Mapping
+
 import numpy as np
 
 from labkit.analysis import multiport
 from labkit.analysis.multiport import Complexes, Pair
+from labkit.analysis.plausibility import allowance
 from labkit.analysis.uncertain import UncertainS, transform
 from labkit.archive import Run
 from labkit.bench import Step
 from labkit.run import Session
+from labkit.units import format_quantity
 
 from ._network import NetworkParameters, connect, corrected, measure
 
@@ -19,7 +23,7 @@ def measure_ports(plan: NetworkParameters, session: Session, part: str, count: i
         measure(session, "s", connect(part, (1, 2)[:count]))
         return
     for name, loads in _load_readings(count).items():
-        measure(session, name, _load_step(session, loads, count))
+        measure(session, name, _load_step(loads, count))
     for pair in multiport.pairs(count):
         measure(session, _name(pair), _pair_step(part, pair, count))
 
@@ -27,18 +31,37 @@ def measure_ports(plan: NetworkParameters, session: Session, part: str, count: i
 def assembled(run: Run) -> UncertainS:
     """Return the device that `measure_ports` measured, as if its terminations had been perfect."""
     count = run.meta["notes"]["device_ports"]
-    if count <= 2:
-        return corrected(run, "s")
-    pairs = multiport.pairs(count)
-
-    def whole(*readings: Complexes) -> Complexes:
-        return multiport.assemble(dict(zip(pairs, readings, strict=False)), _loads(readings[len(pairs) :], count))
-
-    return transform(whole, *(corrected(run, name) for name in [*map(_name, pairs), *_load_readings(count)]))
+    return corrected(run, "s") if count <= 2 else _combined(run, multiport.assemble)
 
 
-def _loads(readings: tuple[Complexes, ...], count: int) -> Complexes:
-    return np.concatenate([np.diagonal(reading, axis1=-2, axis2=-1) for reading in readings], axis=-1)[..., :count]
+def assembly_warnings(run: Run) -> list[str]:
+    """Each port's reflection is read with every other port. Warn if those readings disagree."""
+    if run.meta["notes"]["device_ports"] <= 2:
+        return []
+    apart = _combined(run, multiport.disagreement)
+    size = np.where(np.abs(apart.s) > allowance(apart), np.abs(apart.s), 0)
+    if not size.any():
+        return []
+    worst, port, _ = np.unravel_index(size.argmax(), size.shape)
+    return [
+        f"The readings of port {port + 1}'s reflection differ from their mean by up to {size.max():.2g}, at "
+        f"{format_quantity(apart.frequencies_hz[worst], 'Hz')}, which is beyond their uncertainty. A termination was "
+        "on the wrong port or loose, or the device changed: measure it again."
+    ]
+
+
+def _combined(run: Run, combine: Callable[[Mapping[Pair, Complexes], Complexes], Complexes]) -> UncertainS:
+    count = run.meta["notes"]["device_ports"]
+    readings = {pair: corrected(run, _name(pair)) for pair in multiport.pairs(count)}
+    loads = [corrected(run, name) for name in _load_readings(count)]
+
+    def whole(*s: Complexes) -> Complexes:
+        reflections = np.concatenate([np.diagonal(each, axis1=-2, axis2=-1) for each in s[len(readings) :]], axis=-1)
+        return combine(dict(zip(readings, s, strict=False)), reflections[..., :count])
+
+    if (repeatability_db := (run.meta["setup"].get("vna") or {}).get("repeatability")) is not None:
+        readings = multiport.with_reseating(readings, 10 ** (repeatability_db / 20))
+    return transform(whole, *readings.values(), *loads)
 
 
 def _name(pair: Pair) -> str:
@@ -51,8 +74,8 @@ def _load_readings(count: int) -> dict[str, Pair]:
     return {f"terminations_{first}_{second}": (first, second) for first, second in loads}
 
 
-def _load_step(session: Session, loads: Pair, count: int) -> Step:
-    places = list(zip(loads, session.vna.ports, strict=True))
+def _load_step(loads: Pair, count: int) -> Step:
+    places = list(zip(loads, (1, 2), strict=True))
     words = " and ".join(f"termination {load} to the VNA's port {port}" for load, port in places)
     first = f"Number {count} terminations, one for each port of the device. " if loads[0] == 1 else ""
     return Step(f"{first}Connect {words}.", connect={f"vna.{port}": f"termination-{load}.1" for load, port in places})

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import UncertainS
@@ -17,10 +16,10 @@ MATRIX = ("frequency", "port_out", "port_in")
 _MOST_CURVES = 6
 
 
-def network_arrays(network: UncertainS) -> dict[str, Array]:
-    """Return what `Run.network`, export and the plots here read. With nothing evaluated, there is no uncertainty."""
+def network_arrays(network: UncertainS, z0_ohm: Sequence[float] | None = None) -> dict[str, Array]:
+    """Return what `Run.network`, export and the plots here read. `z0_ohm` is for ports that differ in impedance."""
     s, ports = network.s, np.arange(1, network.s.shape[-1] + 1)
-    z0 = np.broadcast_to(np.asarray(network.impedance_ohm, dtype=float), s.shape[:2])
+    z0 = np.broadcast_to(np.asarray(z0_ohm or network.impedance_ohm, dtype=float), s.shape[:2])
     arrays = {
         "frequency": Array(network.frequencies_hz, "Hz", ("frequency",)),
         "port_out": Array(ports, "", ("port_out",), "The port that the wave leaves: i of Sij"),
@@ -30,31 +29,25 @@ def network_arrays(network: UncertainS) -> dict[str, Array]:
         "magnitude": Array(decibels(s), "dB", MATRIX, "Magnitude"),
         "phase": Array(np.angle(s, deg=True), "deg", MATRIX, "Phase"),
     }
-    if not (network.systematic or network.random):
+    if not network.evaluated:
         return arrays
     about = "Covariance of the real and imaginary part"
+    about += f"; not evaluated: {'; '.join(network.not_evaluated)}" * bool(network.not_evaluated)
     arrays["s_covariance"] = Array(network.covariance(), "", (*MATRIX, "part", "other_part"), about)
     for name, unit, band in (("magnitude", "dB", network.magnitude_band_db), ("phase", "deg", network.phase_band_deg)):
         edges = np.array([[band(i, j) for j in ports - 1] for i in ports - 1]).transpose(2, 3, 0, 1)
         for side, values in zip(("low", "high"), edges, strict=True):
             arrays[f"{name}_{side}"] = Array(values, unit, MATRIX, f"The {side} edge of the {name}'s 95 % band")
-    variances: dict[str, NDArray[np.float64]] = {}
-    for (source, _), change in (*network.systematic.items(), *network.random.items()):
-        variances[source] = variances.get(source, 0) + np.abs(change) ** 2
-    for source, variance in variances.items():
+    for source in network.sources:
         name = "u_" + re.sub(r"[^a-z0-9]+", "_", source.lower()).strip("_")
         while name in arrays:
             name += "_"
-        arrays[name] = Array(np.sqrt(np.broadcast_to(variance, s.shape)), "", MATRIX, source)
+        arrays[name] = Array(np.sqrt(np.trace(network.covariance(source), axis1=-2, axis2=-1)), "", MATRIX, source)
     return arrays
 
 
 def label(i: int, j: int) -> str:
-    """
-    >>> label(1, 0), label(9, 0)
-    ('S21', 'S10,1')
-    """
-    return f"S{i + 1}{',' * (max(i, j) > 8)}{j + 1}"
+    return f"S{i + 1}{j + 1}"
 
 
 def entries(count: int, *, transmission: bool) -> list[Entry]:
@@ -70,7 +63,8 @@ def frequency_axis(run: Run) -> Axis:
 
 def curve(run: Run, array: str, index: tuple[int, ...], name: str = "", *, along: str = "frequency") -> Curve:
     """Return one trace of a stored array, in the band that `ARRAY_low` and `ARRAY_high` give it."""
-    arrays, pick = run.arrays, (slice(None), *index)
+    arrays = run.arrays
+    pick: tuple[slice | int, ...] = (slice(None), *index)
     band = (arrays[f"{array}_low"][pick], arrays[f"{array}_high"][pick]) if f"{array}_low" in arrays else None
     return Curve(name or label(index[0], index[-1]), arrays[along], arrays[array][pick], band=band)
 

@@ -27,7 +27,8 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
     for number, (x, y, *band) in enumerate(traces):
         canvas.trace(number, to_x(x), to_y(y))
         if band:
-            low, high = (np.clip((edge - to_y.offset) / to_y.factor, *sorted(axes.get_ylim())) for edge in band)
+            bottom, top = sorted(axes.get_ylim())
+            low, high = (np.clip((edge - to_y.offset) / to_y.factor, bottom, top) for edge in band)
             axes.fill_between(to_x(x), low, high, color=canvas.colour(number), alpha=0.2, lw=0)
     if not any(np.isfinite(trace[0] + trace[1]).any() for trace in traces):
         canvas.figure.text(0.55, 0.55, "No values to draw", color=MUTED, ha="center")
@@ -46,8 +47,7 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
 def _thinned(curve: Curve, plot: LinePlot) -> Floats:
     """Return rows of x, y and, if there is a band, its lower and upper edge."""
     x, y = _drawable(curve.x, plot.x), _drawable(curve.y, plot.y)
-    with np.errstate(invalid="ignore"):
-        rows = np.array([x, y, *(np.where(np.isnan(y), np.nan, edge) for edge in curve.edges or ())], dtype=float)
+    rows = np.array([x, y, *(np.where(np.isnan(y), np.nan, edge) for edge in curve.edges or ())], dtype=float)
     if plot.x.limits:  # spend the points on what shows
         shown = np.flatnonzero((x >= min(plot.x.limits)) & (x <= max(plot.x.limits)))
         rows = rows[:, max(shown[0] - 1, 0) : shown[-1] + 2] if shown.size else rows

@@ -17,7 +17,7 @@ from labkit.units import Unit, format_quantity, format_to_place
 Rows = list[tuple[str, str]]
 
 _NOT_EVALUATED = "not evaluated"
-_BENCH_FACTS = ("device", "mount", "detector", "timebase", "range", "limits")
+_BENCH_FACTS = ("device", "mount", "detector", "timebase", "vna", "range", "limits")
 
 
 class BudgetLine(NamedTuple):
@@ -151,6 +151,7 @@ def calibration_rows(run: Run) -> Rows:
         vna = vna.get("text") or vna
     return _stated(
         {
+            "Used": run.calibration,
             "Method": str(note.get("method") or "").upper(),
             "Ports": note.get("ports"),
             "Kit": ": ".join(filter(None, (kit.get("name"), kit.get("description")))),

@@ -84,3 +84,22 @@ def test_the_users_matplotlib_settings_neither_act_nor_change():
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
         assert picture(plot, simulated=False) == usual
         assert matplotlib.rcParams["text.usetex"]
+
+
+def test_a_band_may_be_lopsided_and_reach_minus_infinity():
+    x, y = np.arange(50.0), np.linspace(-10, -40, 50)
+    low = np.where(x > 45, -np.inf, y - 3)
+    low[45] = -300
+    axes = draw(LinePlot("", Axis("x"), Axis("y", "dB"), [Curve("a", x, y, band=(low, y + 1))]), simulated=False).axes[
+        0
+    ]
+    (outline,) = axes.collections[0].get_paths()
+    assert -60 < axes.get_ylim()[0] < -43, "one wild edge must not flatten the trace"
+    assert set(outline.vertices[outline.vertices[:, 0] == 0, 1]) == {-13, -9}
+    assert set(outline.vertices[outline.vertices[:, 0] == 49, 1]) == {axes.get_ylim()[0], -39}
+
+
+def test_a_smith_chart_draws_95_per_cent_ellipses():
+    curve = Curve("a", np.array([1e9]), np.array([0.5j]), covariance=np.array([np.diag([0.02, 0.01]) ** 2]))
+    points = draw(SmithPlot("", [curve]), simulated=False).axes[0].collections[-1].get_paths()[0].vertices
+    assert np.hypot(points[:, 0] / 0.02, (points[:, 1] - 0.5) / 0.01) == pytest.approx(2.448)

@@ -210,3 +210,11 @@ def test_no_runs_are_refused():
 def test_importing_the_package_loads_nothing_heavy():
     code = "import sys, labkit.report; print({'matplotlib', 'jinja2', 'h5py', 'numpy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("verdict", ["pass", "fail", None])
+def test_a_verdict_stands_before_the_results(measure, installed, verdict):
+    run = measure()
+    run.verdict = verdict
+    head = Page(write_report(run)).text.split("Results")[0]
+    assert re.findall(r"Verdict: (\w+)", head) == ([verdict.upper()] if verdict else [])
