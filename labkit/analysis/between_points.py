@@ -24,7 +24,7 @@ class Grid:
     def around(self, bands: Sequence[Band]) -> list[int]:
         """Return the points in the bands, and beyond each edge that lies between points the next one."""
         ends = [(np.searchsorted(self.f, low, "right") - 1, np.searchsorted(self.f, high)) for low, high in bands]
-        return [k for first, last in ends for k in range(max(first, 0), min(last + 1, len(self.f)))]
+        return [k for first, last in ends for k in range(max(int(first), 0), min(int(last) + 1, len(self.f)))]
 
     def at(self, y: Real, frequency_hz: float, *, power: bool = False) -> float:
         """Return the value at a frequency. A `power` is read in dB on a slope, and as it is about a peak or null.

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 
 from labkit.analysis.between_points import Band, Grid
+from labkit.analysis.datasheet_results import CLEAR, as_loss, with_spacing
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import Complex, Real, UncertainS, scalars, trace, transform
 from labkit.errors import InputError
-from labkit.results import Array, Contribution, Findings, Result
+from labkit.results import Array, Findings, Result
 from labkit.units import format_quantity
 
 if TYPE_CHECKING:
@@ -26,8 +27,6 @@ Wave = Callable[[Complex], Complex]
 Where = Literal["at", "min", "max"]
 
 _T = TypeVar("_T")
-_DB_PER_NEPER = 20 / math.log(10)
-_CLEAR = 0.5  # a wave stands clear of the noise if its 95 % band stays above this share of it
 _WORDS = {"at": "", "min": ", least", "max": ", greatest"}
 
 
@@ -104,7 +103,7 @@ class Datasheet:
         """Return whether the wave is lost in its uncertainty anywhere in the bands."""
         points = self.grid.around(bands)
         size = np.abs(wave(self.network.s))[points]
-        return bool(((self.limits(wave)[0][points] < _CLEAR * size) | (size == 0)).any())
+        return bool(((self.limits(wave)[0][points] < CLEAR * size) | (size == 0)).any())
 
     def obstacle(self, bands: Sequence[Band], needs: Sequence[Wave] = ()) -> str:
         """Return why nothing can be read in these bands from the waves that it `needs`, if so."""
@@ -224,8 +223,10 @@ class Datasheet:
                 results[name] = replace(found[name], note="The readings do not give this figure.")
             else:
                 doubt = float(np.nanmax([0.0, *(abs(other[name] - value) for other in others)]))
-                result = _with_spacing(found[name], value, doubt)
-                results |= {name: result} if figure.ceiling is None else _as_loss(name, result, figure, doubt)
+                result = with_spacing(found[name], value, doubt)
+                results[name] = result
+                if (ceiling := figure.ceiling) is not None:
+                    results |= as_loss(name, result, doubt, note=figure.note, ceiling=ceiling, buried=figure.buried)
         about_band = "The edges of each band over which the figures are read"
         band = Array(np.reshape(self.bands, (-1, 2)), "Hz", ("band_number", "band_edge"), about_band)
         return Findings(results, self.arrays | ({"band": band} if self.bands else {}), self.warnings)
@@ -250,42 +251,3 @@ def _finder(
 
 def _first(find: Callable[[View], tuple[float, float]], exponent: float = 1) -> Callable[[View], float]:
     return lambda view: find(view)[0] ** exponent
-
-
-def _with_spacing(result: Result, value: float, doubt: float) -> Result:
-    """Add what reading between the points leaves in doubt."""
-    if doubt > max(0.02 * abs(value), result.U95 or 0.0):
-        result = replace(result, note=f"{result.note} More points would give it better.".lstrip())
-    if result.U95 is None or doubt <= 1e-3 * result.U95:
-        return result
-    line = Contribution("spacing of the points", doubt / 2, "estimated")
-    budget = sorted((line, *result.budget), key=lambda each: -(each.u or 0.0))
-    return replace(result, U95=math.hypot(result.U95, doubt), budget=tuple(budget))
-
-
-def _as_loss(name: str, result: Result, figure: _Figure, doubt: float) -> dict[str, Result]:
-    """Turn a magnitude into a loss in dB, or into a bound on the loss if the magnitude may be much smaller."""
-    size, spread = result.value or 0.0, result.U95 or doubt
-    if figure.buried or spread >= _CLEAR * size:
-        cause = (
-            "The points are too far apart to give it." if 2 * doubt > spread else "It is under the noise and errors."
-        )
-        ceiling = max(figure.ceiling or 0.0, size + spread) if result.U95 else math.nan
-        if not ceiling > 0:
-            cause = cause if doubt else "Nothing at all comes through."
-            return {name: Result(None, "dB", None, result.description, f"{figure.note} {cause}")}
-        least = -float(decibels(ceiling))
-        absent = f"{figure.note} {cause} It is at least {math.floor(10 * least) / 10} dB."
-        return {
-            name: Result(None, "dB", None, result.description, absent),
-            f"{name}_at_least": Result(least, "dB", None, f"{result.description}: lower bound", result.note),
-        }
-    loss = -float(decibels(size))
-    if result.U95 is None:
-        return {name: replace(result, value=loss)}
-    below, above = (abs(_DB_PER_NEPER * math.log1p(sign * spread / size)) for sign in (1, -1))
-    note = (
-        f"{result.note} The 95 % limits are −{below:.1f} and +{above:.1f} dB." if above > 1.2 * below else result.note
-    )
-    budget = tuple(replace(line, u=line.u and line.u * _DB_PER_NEPER / size) for line in result.budget)
-    return {name: Result(loss, "dB", above, result.description, note, budget)}

@@ -1,0 +1,53 @@
+"""How a figure is reported: with the doubt from the spacing of the points, and as a loss or a bound."""
+
+import math
+from dataclasses import replace
+
+from labkit.analysis.levels import decibels
+from labkit.results import Contribution, Result
+
+CLEAR = 0.5
+"""A wave stands clear of the noise if its 95 % band stays above this share of it."""
+_DB_PER_NEPER = 20 / math.log(10)
+
+
+def with_spacing(result: Result, value: float, doubt: float) -> Result:
+    """Add what reading between the points leaves in doubt."""
+    if doubt > max(0.02 * abs(value), result.U95 or 0.0):
+        result = replace(result, note=f"{result.note} More points would give it better.".lstrip())
+    if result.U95 is None or doubt <= 1e-3 * result.U95:
+        return result
+    line = Contribution("spacing of the points", doubt / 2, "estimated")
+    budget = sorted((line, *result.budget), key=lambda each: -(each.u or 0.0))
+    return replace(result, U95=math.hypot(result.U95, doubt), budget=tuple(budget))
+
+
+def as_loss(name: str, result: Result, doubt: float, *, note: str, ceiling: float, buried: bool) -> dict[str, Result]:
+    """Turn a magnitude into a loss in dB, or into a bound on the loss if the magnitude may be much smaller.
+
+    `ceiling` is the upper 95 % limit of the points that it was read from, and `note` says where that was.
+    """
+    size, spread = result.value or 0.0, result.U95 or doubt
+    if buried or spread >= CLEAR * size:
+        cause = (
+            "The points are too far apart to give it." if 2 * doubt > spread else "It is under the noise and errors."
+        )
+        ceiling = max(ceiling, size + doubt) if result.U95 else math.nan
+        if not ceiling > 0:
+            cause = cause if doubt else "Nothing at all comes through."
+            return {name: Result(None, "dB", None, result.description, f"{note} {cause}")}
+        least = -float(decibels(ceiling))
+        absent = f"{note} {cause} It is at least {math.floor(10 * least) / 10} dB."
+        return {
+            name: Result(None, "dB", None, result.description, absent),
+            f"{name}_at_least": Result(least, "dB", None, f"{result.description}: lower bound", result.note),
+        }
+    loss = -float(decibels(size))
+    if result.U95 is None:
+        return {name: replace(result, value=loss)}
+    below, above = (abs(_DB_PER_NEPER * math.log1p(sign * spread / size)) for sign in (1, -1))
+    note = (
+        f"{result.note} The 95 % limits are −{below:.1f} and +{above:.1f} dB." if above > 1.2 * below else result.note
+    )
+    budget = tuple(replace(line, u=line.u and line.u * _DB_PER_NEPER / size) for line in result.budget)
+    return {name: Result(loss, "dB", above, result.description, note, budget)}
