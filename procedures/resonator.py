@@ -41,8 +41,7 @@ def _acquire(plan: Parameters, session: Session) -> None:
         f = session.vna.frequencies_hz()
         seen = find_resonance(f, trace_of(quick(session, name), plan.kind), plan.kind)
         if seen.others_hz:
-            others = ", ".join(format_quantity(other, "Hz") for other in seen.others_hz[:5])
-            session.warn(f"The strongest resonance was taken. For another ({others}), set --start and --stop round it.")
+            session.warn(seen.warning)
         step_hz = float(np.interp(seen.frequency_hz, f[1:], np.diff(f)))
         resolved = seen.width_hz >= _RESOLVED * step_hz
         half_hz = _WIDTHS / 2 * seen.width_hz if resolved else _RESOLVED * step_hz
@@ -69,12 +68,13 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
 def _plots(run: Run) -> list[Plot]:
     arrays, f0 = run.arrays, run.results["resonant_frequency"].value or 0.0
     f, fitted, entry = arrays["frequency"], arrays["fitted"], (len(arrays["port_in"]) - 1, 0)
+    fitted_hz = arrays["fitted_frequency"]
     name, level = label(*entry), Axis("Magnitude", "dB")
-    near = [replace(curve(run, "magnitude", entry), x=f - f0), Curve("fit", f - f0, decibels(fitted))]
+    near = [replace(curve(run, "magnitude", entry), x=f - f0), Curve("fit", fitted_hz - f0, decibels(fitted))]
     wide = [Curve(name, arrays["search_frequency"], arrays["search_magnitude"])]
     return [
         LinePlot("Resonance", Axis(f"Offset from {format_quantity(f0, 'Hz', 9)}", "Hz"), level, near),
-        SmithPlot("Q-circle", [Curve(name, f, arrays["s"][:, entry[0], 0]), Curve("fit", f, fitted)]),
+        SmithPlot("Q-circle", [Curve(name, f, arrays["s"][:, entry[0], 0]), Curve("fit", fitted_hz, fitted)]),
         LinePlot("Search", Axis("Frequency", "Hz"), level, wide, [Mark("resonance", x=f0)]),
     ]
 

@@ -17,6 +17,7 @@ from labkit.units import format_quantity
 _LEAST_POINTS = 5
 _CLEAR = 0.5  # of |1 - z·S21|, which vanishes where the line is a whole number of half waves and hides its impedance
 _MOST_TURNS = 100_000
+_BY_LENGTH = ("loss_per_length", "effective_permittivity", "velocity_factor", "impedance")
 _ABOUT = {
     "loss_per_length": ("dB/m", "Loss per length"),
     "effective_permittivity": ("", "Effective permittivity"),
@@ -64,13 +65,13 @@ def analyse_line(
     phase = _whole_phase(-np.unwrap(np.angle(nominal)), k, kc, length_m, permittivity)
     reflects = not kc and shorter is None
 
-    def curves(s: Complexes, size: Complexes) -> dict[str, Reals]:
+    def curves(s: Complexes, size: Complexes | None = None) -> dict[str, Reals]:
         z, reflection = waves(s)
         turned, loss = phase - np.angle(z / nominal), -DB_PER_NEPER * np.log(abs(z))
         found = {"loss": loss, "phase_delay": turned / (2 * np.pi * f)}
         electrical = turned / np.sqrt(k**2 - kc**2)
         if length_m:
-            metres = size[:, 0, 0].real
+            metres = length_m if size is None else size[:, 0, 0].real
             effective = ((turned / metres) ** 2 + kc**2) / k**2
             found |= {"loss_per_length": loss / metres, "effective_permittivity": effective}
             found["velocity_factor"] = k * metres / turned
@@ -87,8 +88,8 @@ def analyse_line(
     ones = np.ones((f.size, 1, 1), dtype=np.complex128)
     stated = {("length", "length"): ones * length_u_m} if length_m and length_u_m is not None else {}
     missing = ("length",) if length_m and not stated else ()
-    ruler = UncertainS(f, ones * (length_m or 1), systematic=stated, not_evaluated=missing or line.not_evaluated)
-    shown = curves(line.s, ruler.s)
+    ruler = UncertainS(f, ones * (length_m or 1), systematic=stated, not_evaluated=missing)
+    shown = curves(line.s)
     index = int(abs(f - at_hz).argmin())
     where = dict.fromkeys(shown, index)
     if reflects and clear.any():
@@ -97,7 +98,7 @@ def analyse_line(
     span_hz = np.ptp(f[near])
     slope = np.linalg.pinv(np.vander((f[near] - f[index]) / span_hz, 4))[2] / span_hz
 
-    def figures(s: Complexes, size: Complexes) -> dict[str, float]:
+    def figures(s: Complexes, size: Complexes | None = None) -> dict[str, float]:
         found = curves(s, size)
         group = {"group_delay": float(slope @ (found["phase_delay"] * f)[near])}
         return {name: float(values[where[name]]) for name, values in found.items()} | group
@@ -112,9 +113,13 @@ def analyse_line(
             notes[name] += " Takes the guide as empty, and its electrical length as its length."
     if reflects and not clear.any():
         notes["impedance"] = "The line is too near a whole number of half waves, or too short, to show it."
-    found = scalars(
-        figures, line, ruler, figures={name: (*about[name], notes[name]) for name in about if name in notes}
-    )
+    found: dict[str, Result] = {}
+    arrays = {"frequency": Array(f, "Hz", ("frequency",))}
+    by_length = [name for name in shown if length_m and name in _BY_LENGTH and (kc or name != "impedance")]
+    for names, inputs in (([name for name in notes if name not in by_length], [line]), (by_length, [line, ruler])):
+        if names:
+            found |= scalars(figures, *inputs, figures={name: (*about[name], notes[name]) for name in names})
+            arrays |= _traces(curves, inputs, {name: about[name] for name in names if name in shown})
     absent = {"impedance": "Two lengths give the propagation alone: the connectors hide the impedance."}
     results = {
         name: found.get(name) or Result(None, unit, None, description, absent.get(name, "The length is not given."))
@@ -122,15 +127,19 @@ def analyse_line(
         if name in found or name != "electrical_length"
     }
     results = dict(sorted(results.items(), key=lambda item: item[1].value is None))
+    return Findings(results, arrays, _remarks(results))
 
-    arrays = {"frequency": Array(f, "Hz", ("frequency",))}
-    values, spreads = trace(lambda s, size: np.stack(list(curves(s, size).values())), line, ruler)
-    for name, value, spread in zip(shown, values, spreads, strict=True):
-        unit, description = about[name]
+
+def _traces(
+    curves: Callable[..., dict[str, Reals]], inputs: list[UncertainS], about: dict[str, tuple[str, str]]
+) -> dict[str, Array]:
+    values, spreads = trace(lambda *s: np.stack([*map(curves(*s).__getitem__, about)]), *inputs)
+    arrays = {}
+    for (name, (unit, description)), value, spread in zip(about.items(), values, spreads, strict=True):
         arrays[name] = Array(value, unit, ("frequency",), description)
         if np.isfinite(spread).any():
             arrays[f"{name}_U95"] = Array(spread, unit, ("frequency",), f"{description}: its uncertainty at 95 %")
-    return Findings(results, arrays, _remarks(results))
+    return arrays
 
 
 def _remarks(results: dict[str, Result]) -> list[str]:
@@ -144,10 +153,16 @@ def _remarks(results: dict[str, Result]) -> list[str]:
 
 def _two_port(network: Any) -> UncertainS:
     if not isinstance(network, UncertainS):
-        network = UncertainS(network.f, network.s, float(network.z0[0, 0].real), not_evaluated=("calibration",))
+        ac = network.f > 0
+        ohms = network.z0[ac, 0].real
+        if not np.allclose(network.z0[ac].real, ohms[:, None]):
+            raise InputError("a line needs the same reference impedance on both ports; renormalise the network first")
+        network = UncertainS(network.f[ac], network.s[ac], ohms, not_evaluated=("calibration",))
     s, f = network.s, network.frequencies_hz
     if network.ports != 2 or f.size < _LEAST_POINTS or not np.isfinite(s).all() or (np.diff(f) <= 0).any():
         raise InputError(f"a line needs two ports, and finite readings at {_LEAST_POINTS} or more rising frequencies")
+    if not s[:, 0, 1].any():
+        raise InputError("S12 is zero, as when only one direction was measured; a line needs all four S-parameters")
     if not (s[:, 0, 1] * s[:, 1, 0]).all() or np.median(abs(s[:, 0, 1] / s[:, 1, 0] - 1)) > 0.2:
         raise MeasurementError("S21 and S12 differ, so this is not a line, or nothing passes it; check the connections")
     checked: UncertainS = network
@@ -155,7 +170,7 @@ def _two_port(network: Any) -> UncertainS:
 
 
 def _difference(longer: Complexes, shorter: Complexes) -> Complexes:
-    """Return the longer line followed by the inverse of the shorter: the extra length, between a launch and its undoing."""
+    """Return the longer line and then the shorter's inverse: the extra length, between a launch and its undoing."""
     from skrf.network import s2t, t2s
 
     return np.asarray(t2s(s2t(longer) @ np.linalg.inv(s2t(shorter))))

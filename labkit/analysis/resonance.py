@@ -7,10 +7,20 @@ from typing import Any, get_args
 
 import numpy as np
 
-from labkit.analysis.resonance_fit import Background, Circle, Kind, circle_like, find_resonance, fit_circle, gain
+from labkit.analysis.budget import NOT_EVALUATED
+from labkit.analysis.resonance_fit import (
+    LEAST_POINTS,
+    Background,
+    Circle,
+    Kind,
+    circle_like,
+    find_resonance,
+    fit_circle,
+    gain,
+)
 from labkit.analysis.uncertain import UncertainS, scalars
 from labkit.errors import InputError, choices
-from labkit.results import Array, Findings
+from labkit.results import Array, Contribution, Findings
 from labkit.theory.networks import Complexes
 
 __all__ = ["Background", "Kind", "analyse_resonance", "find_resonance", "trace_of"]
@@ -55,9 +65,10 @@ def analyse_resonance(
         raise InputError("thru is a magnitude above zero, not in dB, and only a transmission resonator takes it")
     if not isinstance(network, UncertainS):
         network = UncertainS(network.f, network.s, not_evaluated=("calibration",))
-    f = network.frequencies_hz
-    if network.ports > 2 or not np.isfinite(network.s).all() or (np.diff(f) <= 0).any():
+    if network.ports > 2 or not np.isfinite(network.s).all() or (np.diff(network.frequencies_hz) <= 0).any():
         raise InputError("a resonance needs one or two ports, finite readings and rising frequencies")
+    network, remarks = _cropped(network, kind)
+    f = network.frequencies_hz
     advance = np.exp(2j * np.pi * f * delay_s)
     row = int(kind != "reflection" and network.ports == 2)
     background = background or ("constant" if kind == "transmission" else "delay")
@@ -89,7 +100,7 @@ def analyse_resonance(
             k: x / (1 - outside) if outside < 1 else None for k, x in (couplings | {"unloaded_q": q}).items()
         }
 
-    values, remarks = figures(network.s), []
+    values = figures(network.s)
     note = ""
     if values["unloaded_q"] is None:
         note = "The Q-circle is as large as a lossless resonator's, or larger: check the kind and the calibration."
@@ -108,8 +119,14 @@ def analyse_resonance(
         if name in values
     }
     results = scalars(figures, network, figures=wanted)
+    centre = results["resonant_frequency"]
+    results["resonant_frequency"] = replace(
+        centre,
+        note=f"{centre.note} The VNA's frequency reference is not evaluated.".lstrip(),
+        budget=(*centre.budget, Contribution("frequency reference", None, NOT_EVALUATED)),
+    )
     unloaded = results["unloaded_q"]
-    if unloaded.value and unloaded.U95 and unloaded.U95 > 0.3 * unloaded.value:
+    if unloaded.value and unloaded.U95 and 0.3 * unloaded.value < unloaded.U95:
         remarks.append("The unloaded Q is poorly known, and may be far higher than its U95 says. Couple more weakly.")
     tilt_deg = abs(np.angle(-circle.diameter / circle.detuned, deg=True)) if kind != "transmission" else 0.0
     if tilt_deg > _MOST_TILT_DEG:
@@ -119,11 +136,24 @@ def analyse_resonance(
         )
     if sides and (alone := abs(circle.diameter)) < 0.8 * math.sqrt(math.prod(_size(side(network.s)) for side in sides)):
         remarks.append(f"|S21| at resonance, {alone:.3g}, is less than the reflections imply: the feeds are lossy.")
-    fitted = Array(circle.s / advance, "", ("frequency",), "The fitted resonance")
-    return Findings(results, {"frequency": Array(f, "Hz", ("frequency",)), "fitted": fitted}, remarks)
+    along = ("fitted_frequency",)
+    fitted = Array(circle.s / advance, "", along, "The fitted resonance")
+    return Findings(results, {"fitted_frequency": Array(f, "Hz", along), "fitted": fitted}, remarks)
 
 
 _Moved = Callable[[Complexes], tuple[complex, complex, float, float]]
+
+
+def _cropped(network: UncertainS, kind: Kind) -> tuple[UncertainS, list[str]]:
+    """Return a wide sweep's part round its strongest resonance, and a warning if it has others."""
+    f = network.frequencies_hz
+    seen = find_resonance(f, trace_of(network.s, kind), kind)
+    remarks = [seen.warning] if seen.others_hz else []
+    near = abs(f - seen.frequency_hz) <= max(3 * seen.width_hz, 3 * LEAST_POINTS * np.diff(f).max())
+    if np.ptp(f) <= 2 * np.ptp(f[near]):
+        return network, remarks
+    systematic, random = ({key: x[near] for key, x in each.items()} for each in (network.systematic, network.random))
+    return replace(network, frequencies_hz=f[near], s=network.s[near], systematic=systematic, random=random), remarks
 
 
 def _size(fitted: tuple[complex, complex, float, float]) -> float:

@@ -14,7 +14,7 @@ from labkit.units import format_quantity
 Kind = Literal["transmission", "reflection", "notch"]
 Background = Literal["constant", "delay", "sloping"]
 
-LEAST_POINTS = 8
+LEAST_POINTS = 5
 """Between the half-power frequencies."""
 
 _METHODS = {"constant": "NLQFIT6", "delay": "NLQFIT7", "sloping": "NLQFIT8"}
@@ -33,17 +33,22 @@ class Sighting(NamedTuple):
     others_hz: tuple[float, ...]
     """Any that are at least half as strong."""
 
+    @property
+    def warning(self) -> str:
+        others = ", ".join(map(_hz, self.others_hz[:5]))
+        return f"The strongest resonance was taken. For another ({others}), narrow the sweep to it."
+
 
 def find_resonance(f: Reals, s: Complexes, kind: Kind) -> Sighting:
     """Return the strongest peak, or dip, even if it is narrower than a step."""
     from scipy.signal import find_peaks, peak_widths
 
-    if f.size < 2 * LEAST_POINTS:
-        raise MeasurementError(f"{f.size} points are too few to find a resonance; use at least {2 * LEAST_POINTS}")
+    if f.size < 3 * LEAST_POINTS:
+        raise MeasurementError(f"{f.size} points are too few to find a resonance; use at least {3 * LEAST_POINTS}")
     sign = 1 if kind == "transmission" else -1
     level = s * np.exp(-1j * np.angle(np.vdot(s[:-1], s[1:])) * np.arange(f.size))
     bends = abs(np.diff(level, 2))
-    least = _SIGNIFICANT * max(_noise(abs(s)), 1e-7 * abs(s).max())
+    least = _SIGNIFICANT * max(_noise(np.abs(s)), 1e-7 * abs(s).max())
     peaks, found = find_peaks(sign * abs(s), prominence=least)
     heights = found["prominences"]
     # Between two points, a dip hardly shows in the magnitude, but it still kicks the phase.
@@ -95,7 +100,7 @@ class Circle:
 def fit_circle(f: Reals, s: Complexes, kind: Kind, background: Background) -> Circle:
     """Fit the whole trace, or refuse one that does not show a single resonance well enough."""
     seen = find_resonance(f, s, kind)
-    _check_points(f, seen.frequency_hz, seen.width_hz, LEAST_POINTS // 2)
+    _check_points(f, seen.frequency_hz, seen.width_hz, LEAST_POINTS - 2)
     rate = _phase_rate(f, s, seen) if background == "delay" else 0.0
     size = abs(s).max()
     fit = _qfactor(f, s * np.exp(-1j * rate * (f - seen.frequency_hz)) / size, seen, _METHODS[background])

@@ -156,7 +156,7 @@ class Gate:
 
     @cached_property
     def spoiled(self) -> NDArray[np.bool_]:
-        """The frequencies, at the band's edges, where the gate errs by over 1 % of an echo that is clear of its ends."""
+        """The band's edges, where the gate errs by over 1 % of an echo that is clear of its ends."""
         half_s, steps = (self.stop_s - self.start_s) / 2, np.linspace(0, 2, 21) * self.clearance_s
         within = np.maximum(half_s - self.clearance_s - steps, 0)
         beyond = half_s + self.clearance_s + steps

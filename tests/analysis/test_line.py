@@ -49,7 +49,7 @@ def test_a_guide_gives_its_filling(filling, length):
     found = analyse_line(guide.line(length, "m"), length, cutoff_hz=C / 0.04572, length_u_m=length / 1e4).results
     share = 1 - (C / 0.04572 / 10.3e9) ** 2 / filling
     assert found["effective_permittivity"].value == pytest.approx(filling, rel=1e-6)
-    assert found["effective_permittivity"].U95 == pytest.approx(1.96 * 2e-4 * filling * share, rel=0.01)
+    assert pytest.approx(1.96 * 2e-4 * filling * share, rel=0.01) == found["effective_permittivity"].U95
     assert found["impedance"].value == pytest.approx(guide.z0[100].real, rel=1e-6)
     assert found["group_delay"].value == pytest.approx(length / C * (filling / share) ** 0.5, rel=1e-5)
 

@@ -104,7 +104,7 @@ def test_a_dip_between_two_points_is_found():
     [
         (sweep(1), lambda f: noise(f.size, 1e-3), "no peak"),
         (sweep(1), lambda f: np.exp(-2j * np.pi * f * 1e-8), "no peak"),
-        (sweep(1, widths=25), lambda f: circuit("transmission", 1, f), "too few points"),
+        (sweep(1, widths=30), lambda f: circuit("transmission", 1, f), "too few points"),
         (sweep(1, widths=0.5), lambda f: circuit("transmission", 1, f), "cuts off"),
         (sweep(1), lambda f: circuit("transmission", 1, f).conj(), "not that of a resonance"),
         (sweep(1), lambda f: circuit("transmission", 1, f) + circuit("transmission", 0.5, f - 3e6), "not one clean"),
