@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labkit.analysis import sensitivity
-from labkit.analysis.calibration import Connection, Standards, solve
+from labkit.analysis.calibration import ISOLATION, LINE_METHODS, Connection, Standards, needs_switch_terms, solve
 from labkit.analysis.calibration_terms import ErrorTerms, grid_difference
 from labkit.analysis.imperfections import Imperfections
 from labkit.analysis.sensitivity import Reading, Seen
@@ -63,10 +63,10 @@ def correct(
             f"of {len(f)} points"
         )
     if values.shape[1] == here.ports:
-        s = here.apply(values)
+        s = here.correct_array(values)
         ports, whole = tuple(range(here.ports)), _inward(s)
     else:
-        s = here.one_port(port).apply(values)
+        s = here.one_port(port).correct_array(values)
         ports, whole = (port - 1,), np.zeros((2, 2, len(f)), dtype=np.complex128)
         whole[port - 1, port - 1] = s[:, 0, 0]
 
@@ -127,13 +127,13 @@ class _Model:
         self._device = Reading(s, *sensitivity.boxes(terms))
         # Two calibrations with one kit share its errors, but not their noise and connections.
         self._tag = f"calibration {zlib.crc32(np.ascontiguousarray(solved.directivity).tobytes()):08x}"
-        self._seen = {c: self._see(c) for c in standards.readings if not self._is_isolation(c)}
-        self._isolated = len(self._seen) < len(standards.readings)
+        self._seen = {c: self._see(c) for c in standards.readings if c != ISOLATION}
+        self._isolated = ISOLATION in standards.readings
 
         reflects = [seen for seen in self._seen.values() if len(seen.ports) == 1]
         two_ports = {c.standard: seen for c, seen in self._seen.items() if len(seen.ports) == 2}
-        lines = standards.method in ("trl", "multiline")
-        self._thru = thru = two_ports.pop(standards.kit.thru()) if lines else next(iter(two_ports.values()), None)
+        lines = standards.method in LINE_METHODS
+        self._thru = thru = two_ports.pop(standards.thru().standard) if lines else next(iter(two_ports.values()), None)
         if thru and lines:
             equations = sensitivity.thru_reflect_line(thru, reflects, list(two_ports.values()))
             self._gains = sensitivity.eight_term(self._device, equations)
@@ -142,23 +142,19 @@ class _Model:
         else:
             self._gains = sensitivity.twelve_term(self._device, reflects, thru, self._one_path)
 
-    def _is_isolation(self, c: Connection) -> bool:
-        kit = self._standards.kit
-        return len(c.ports) == 2 and (c.standard not in kit.standards or kit.standard(c.standard).ports == 1)
-
     def _is_defined(self, c: Connection) -> bool:
         """Whether the solver uses the standard's definition, and not only to choose a root."""
         method = self._standards.method
-        return len(c.ports) == 2 if method in ("trl", "multiline") else method != "solr" or len(c.ports) == 1
+        return len(c.ports) == 2 if method in LINE_METHODS else method != "solr" or len(c.ports) == 1
 
     def _see(self, c: Connection) -> Seen:
         ports = tuple(port - 1 for port in c.ports) if self._solved.ports == 2 else (0,)
         shape = (-1, len(ports), len(ports))
-        if self._is_defined(c) and not (len(ports) == 2 and self._standards.method in ("trl", "multiline")):
+        if self._is_defined(c) and not (len(ports) == 2 and self._standards.method in LINE_METHODS):
             s = _inward(self._standards.kit.definition(c.standard, self._f).reshape(shape))
         else:
             terms = self._solved if len(ports) == 2 else self._solved.one_port(ports[0] + 1)
-            s = self._regridded(_inward(terms.apply(np.reshape(self._standards.readings[c], shape))))
+            s = self._regridded(_inward(terms.correct_array(np.reshape(self._standards.readings[c], shape))))
         own = slice(ports[0], ports[-1] + 1)
         return Seen(Reading(s, self._device.match[own, own], self._device.tracking[own, own]), ports)
 
@@ -212,7 +208,7 @@ class _Model:
         if (
             self._thru
             and self._standards.switch_terms is not None
-            and self._standards.method not in ("solt", "one-path")
+            and needs_switch_terms(self._standards.method)
         ):
             for k, switch in enumerate(self._standards.switch_terms):
                 change = _per_switch_term(self._device, k)

@@ -1,4 +1,4 @@
-"""First-order propagation against the real solvers, fed by a physical model of the analyser that shares no code with it."""
+"""First-order propagation against the real solvers, fed by an independent physical model of the analyser."""
 
 from dataclasses import replace
 
@@ -102,7 +102,7 @@ class Bench:
         return raw
 
     def errors(self):
-        return solve(self.standards).apply(self.raw) - self.device
+        return solve(self.standards).correct_array(self.raw) - self.device
 
 
 def perfect(method, points=2, isolation=False):
