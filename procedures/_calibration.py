@@ -132,6 +132,8 @@ class Record(Schema):
     isolation: bool = False
     readings: tuple[Reading, ...]
     switch_terms: str | None = None
+    repeats: tuple[str, ...] = ()
+    """Repeated sweeps, for the noise, where the bench file does not state it."""
     warnings: tuple[str, ...] = ()
     started: AwareDatetime
     """When the last standard was measured: its age counts from here."""
@@ -153,7 +155,7 @@ class Record(Schema):
         return abs((datetime.now(UTC) - self.started).total_seconds())
 
     def arrays(self) -> list[str]:
-        return [AXIS, *(reading.array for reading in self.readings), *filter(None, [self.switch_terms])]
+        return [AXIS, *self.repeats, *(reading.array for reading in self.readings), *filter(None, [self.switch_terms])]
 
     def standards(self, raw: Mapping[str, NDArray[Any]]) -> Standards:
         readings = {each.connection: raw[each.array] for each in self.readings}

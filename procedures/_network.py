@@ -2,6 +2,8 @@
 
 import dataclasses
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
@@ -11,9 +13,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from labkit.analysis.calibration import solve
+from labkit.analysis.calibration import join_flipped, solve
 from labkit.analysis.calibration_terms import Complex, describe_grid, grid_difference
 from labkit.analysis.kit import Kit
+from labkit.analysis.levels import decibels
 from labkit.analysis.propagation import Imperfections, correct, uncalibrated
 from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
@@ -26,6 +29,7 @@ from ._calibration import (
     PORT_AXES,
     Calibration,
     DefaultSweep,
+    Record,
     SweepParameters,
     describe,
     needs_vna,
@@ -38,9 +42,19 @@ from ._standards import measure_standards
 from ._stored import adopt_named, adopt_newest
 
 __all__ = [
-    "NetworkParameters", "calibration_of", "connect", "corrected", "kit_of", "measure", "needs_vna", "prepare", "quick",
-    "save_port_axes", "zoom",
-]  # fmt: skip
+    "NetworkParameters",
+    "calibration_of",
+    "connect",
+    "corrected",
+    "in_use",
+    "kit_of",
+    "measure",
+    "needs_vna",
+    "prepare",
+    "put_in_use",
+    "quick",
+    "zoom",
+]
 
 _NEW, _INSTRUMENT = "new", "instrument"
 
@@ -90,11 +104,17 @@ _solved = WeakKeyDictionary[Run, Calibration]()
 
 
 def prepare(
-    plan: NetworkParameters, session: Session, *, ports: int | None = 2, default_sweep: DefaultSweep = None
+    plan: NetworkParameters,
+    session: Session,
+    *,
+    ports: int | None = 2,
+    default_sweep: DefaultSweep = None,
+    check: Callable[[Kit | None], None] = lambda kit: None,
 ) -> None:
     """Calibrate, or adopt a calibration, and leave the VNA set up. Saves `frequency`, `port_out` and `port_in`.
 
-    `ports` is how many the procedure needs; with None it is up to the user and the calibration.
+    `ports` is how many the procedure needs; with None it is up to the user and the calibration. `check` may refuse
+    the sweep or the kit: it is called once the VNA is set up, and before any standard is asked for.
     """
     chosen = plan.chosen_ports((1, 2)[:ports])
     if ports and (len(chosen) != ports or (ports == 1 and plan.method not in (None, "sol"))):
@@ -103,12 +123,17 @@ def prepare(
     calibration = None
     if plan.calibration == _INSTRUMENT:
         _use_instrument(plan, session, chosen)
+        check(None)
     else:
         if plan.calibration is None:
             calibration = adopt_newest(plan, session, chosen, default_sweep, plan.interpolate)
         elif plan.calibration != _NEW:
             calibration = adopt_named(Path(plan.calibration), plan, session, ports, default_sweep, plan.interpolate)
-        calibration = put_in_use(calibration or measure_standards(plan, session, chosen, default_sweep), plan, session)
+        if calibration:
+            check(calibration.record.kit)
+        else:
+            calibration = measure_standards(plan, session, chosen, default_sweep, check)
+        calibration = put_in_use(calibration, plan, session)
     session.save("frequency", session.vna.frequencies_hz(), "Hz", ["frequency"])
     _states[session] = _State(calibration)
 
@@ -124,6 +149,12 @@ def put_in_use(calibration: Calibration, plan: SweepParameters, session: Session
         session.vna.upload(calibration.terms.interpolated(session.vna.frequencies_hz()))
         calibration = _noted(calibration, session, uploaded=True)
     return calibration
+
+
+def in_use(session: Session) -> Record | None:
+    """Return the calibration that `prepare` chose; None if it is the instrument's own."""
+    calibration = _states[session].calibration
+    return calibration.record if calibration else None
 
 
 def _noted(calibration: Calibration, session: Session, **changes: object) -> Calibration:
@@ -176,7 +207,7 @@ def measure(session: Session, name: str, step: Step | None) -> None:
         swapped = {first: state.cables.get(second, "dut.2"), second: state.cables.get(first, "dut.1")}
         session.ask(Step("Turn the device round: exchange the VNA's two cables.", connect=swapped))
         state.cables, state.turned = {first: swapped[second], second: swapped[first]}, True
-        s = np.stack([s[:, :, 0], vna.measure().s[:, ::-1, 0]], axis=2)
+        s = join_flipped(s, vna.measure().s)
     session.save(name, s, "", dims, "Raw S-parameters" if record else "S-parameters as the VNA corrected them")
     state.raw[name] = vna.frequencies_hz(), s
     state.readings[name] = {
@@ -214,13 +245,11 @@ def zoom(session: Session, start_hz: float, stop_hz: float, points: int) -> None
 
 def quick(session: Session, name: str) -> Complex:
     """Return a reading corrected, without uncertainty, while the acquisition goes on."""
-    from skrf import Network
-
     state = _states[session]
     f, s = state.raw[name]
     if state.calibration is None:
         return s
-    return np.asarray(state.calibration.terms.interpolated(f).correct(Network(f=f, f_unit="Hz", s=s)).s)
+    return state.calibration.terms.interpolated(f).correct_array(s)
 
 
 def calibration_of(run: Run) -> Calibration:
@@ -245,7 +274,7 @@ def corrected(run: Run, name: str) -> UncertainS:
     if notes["calibration"]["method"] == _INSTRUMENT:
         return uncalibrated(f, raw[name], 50.0)
     record, standards, terms = calibration_of(run)
-    stated = run.meta["setup"]["vna"]
+    stated = _figures(run, record)
     return correct(
         standards,
         raw[name],
@@ -258,6 +287,19 @@ def corrected(run: Run, name: str) -> UncertainS:
         standard_ages_s={each.connection: each.age_s for each in record.readings},
         frequencies_hz=f if grid_difference(f, terms.frequencies_hz) else None,
     )
+
+
+def _figures(run: Run, record: Record) -> dict[str, Any]:
+    """Return the bench file's figures of the VNA, with the noise as measured where it states none."""
+    stated = dict(run.meta["setup"]["vna"])
+    if record.repeats:
+        raw, at_0_db = run.raw, Imperfections.stated(noise_floor=0, trace_noise=0, **_noise_settings(record.sweep))
+        with suppress(InputError):  # the sweeps cannot tell, so it stays not evaluated
+            found = Imperfections().with_noise_of(np.concatenate([raw[name] for name in record.repeats], axis=1))
+            for key in ("noise_floor", "trace_noise"):
+                if stated[key] is None:
+                    stated[key] = float(decibels(getattr(found, key) / getattr(at_0_db, key)))
+    return stated
 
 
 def _noise_settings(sweep: Sweep | None) -> dict[str, Any]:

@@ -1,11 +1,15 @@
 """Takes the operator through a calibration's standards, and has a doubtful one measured again."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labkit.analysis.calibration import (
+    ISOLATION,
     Connection,
     ErrorTerms,
     Method,
@@ -35,13 +39,19 @@ from ._calibration import (
     save_port_axes,
     vna_name,
 )
+from ._stored import earlier_terms
 
+_NOISE_SAMPLES, _MOST_REPEATS = 400, 20
 ATTEMPTS = 3
 """How often one standard is measured before the calibration is given up."""
 
 
 def measure_standards(
-    plan: SweepParameters, session: Session, ports: tuple[int, ...], default: DefaultSweep = None
+    plan: SweepParameters,
+    session: Session,
+    ports: tuple[int, ...],
+    default: DefaultSweep = None,
+    check: Callable[[Kit], None] = lambda kit: None,
 ) -> Calibration:
     """Set the VNA up, measure until the standards agree with each other, and solve."""
     kit, method = choose_kit(plan, session), plan.method or ("solt" if len(ports) == 2 else "sol")
@@ -53,7 +63,8 @@ def measure_standards(
         kit.check_range(stated_hz)
     vna = session.vna
     sweep = vna.configure(plan.sweep(default_sweep(vna, kit, default)), ports)
-    kit.check_range(vna.frequencies_hz())
+    _check_kit(method, kit, wanted, vna.frequencies_hz())
+    check(kit)
     session.save(AXIS, vna.frequencies_hz(), "Hz", [AXIS], "Frequency of the calibration")
     save_port_axes(session, len(ports))
 
@@ -69,12 +80,29 @@ def measure_standards(
         isolation=plan.isolation,
         readings=guide.accepted(),
         switch_terms=guide.switch_array,
+        repeats=tuple(guide.repeats.values()),
         warnings=tuple(warnings),
         started=datetime.now(UTC),
         clock_s=session.clock.now(),
         world=session.world,
     )
     return Calibration(record, guide.standards(), terms)
+
+
+def _check_kit(method: Method, kit: Kit, wanted: list[Connection], frequencies_hz: NDArray[np.float64]) -> None:
+    """Refuse standards that are too alike on this sweep, which no second attempt could cure."""
+    kit.check_range(frequencies_hz)
+    for port in () if method in ("trl", "multiline") else (1, 2):
+        perfect = {
+            Connection(each.standard, (1,)): kit.definition(each.standard, frequencies_hz)
+            for each in wanted
+            if each.ports == (port,)
+        }
+        try:
+            if perfect:
+                solve(Standards("sol", frequencies_hz, kit, perfect, None))
+        except MeasurementError as error:
+            raise InputError(f"kit {kit.name} does not suit this sweep: {error}") from error
 
 
 class _Guide:
@@ -87,8 +115,16 @@ class _Guide:
         self._attempts = Counter[Connection]()
         self._switch_terms: tuple[Complex, Complex] | None = None
         self.switch_array: str | None = None
-        through = (each for each in wanted if len(each.ports) == 2 and not self._is_isolation(each))
-        self._switch_on = next(through) if needs_switch_terms(method) else None
+        self._earlier = earlier_terms(session)
+        self.repeats: dict[Connection, str] = {}
+        self._noise_on: list[Connection] = []
+        if session.setup.vna.noise_floor is None or session.setup.vna.trace_noise is None:
+            # The fit needs a large and a small ratio: a reflect's S11 and S21, or on one port a load's S11.
+            self._noise_on = [next(each for each in wanted if each.ports == (1,))]
+            if method == "sol":
+                self._noise_on += [each for each in wanted if kit.standard(each.standard).kind == "load"][:1]
+        through = [each for each in wanted if len(each.ports) == 2 and each != ISOLATION]
+        self._switch_on = through[-1] if needs_switch_terms(method) else None
 
     def standards(self) -> Standards:
         readings = {each: self._readings[each] for each in self._wanted if each in self._readings}
@@ -105,7 +141,7 @@ class _Guide:
         """Return the error terms, and the doubts that remain."""
         for connection in self._session.track(self._wanted, "Measuring the standards"):
             self._measure(connection)
-            while self._mend(diagnose(self.standards())):
+            while self._mend(self._diagnose()):
                 pass
         while True:
             try:
@@ -113,7 +149,7 @@ class _Guide:
             except MeasurementError as error:
                 self._mend([Finding(self._named_in(str(error)), str(error), True)])
                 continue
-            findings = diagnose(self.standards(), terms)
+            findings = self._diagnose(terms)
             if not self._mend(findings):
                 return terms, [*terms.warnings, *(finding.message for finding in findings)]
 
@@ -123,33 +159,43 @@ class _Guide:
         on_port = [each for each in named if len(each.ports) == 1 and f"on port {each.ports[0]}" in message]
         return tuple(on_port or named or self._wanted)
 
+    def _diagnose(self, terms: ErrorTerms | None = None) -> list[Finding]:
+        return diagnose(self.standards(), terms, earlier=self._earlier)
+
     def _mend(self, findings: list[Finding]) -> bool:
-        """Have the suspects of the first certain fault measured again, and return whether there was one."""
-        fault = next((finding for finding in findings if finding.certain), None)
-        if fault is None:
-            return False
-        message = self._sentence(fault.message)
-        suspects = [each for each in fault.suspects if each in self._readings]
-        left = [each for each in suspects if self._attempts[each] < ATTEMPTS]
-        if not left:
-            tried = f" That is after {ATTEMPTS} attempts." if suspects else ""
-            raise MeasurementError(
-                f"{message}{tried} Check the standards and the cables, and that the kit is {self._kit.name}"
-            )
-        self._session.warn(f"{message} Measured again: {', '.join(map(self._words, left))}.")
-        self._session.say(message)
-        # The one that is still connected comes first, and is often the whole cure.
-        for connection in sorted(left, key=lambda each: -self._saved[each][1]):
+        """Have the suspects of one finding measured again, and return whether any was.
+
+        A certain fault that outlasts its attempts ends the run. A doubt gets one more attempt, and then stands.
+        """
+        for finding in sorted(findings, key=lambda finding: not finding.certain):
+            message, most = self._sentence(finding.message), ATTEMPTS if finding.certain else 2
+            suspects = [each for each in finding.suspects if each in self._readings]
+            if left := [each for each in suspects if self._attempts[each] < most]:
+                self._session.say(message)
+                self._repeat(left, message)
+                return True
+            if finding.certain:
+                raise MeasurementError(
+                    f"{message}{f' That is after {ATTEMPTS} attempts.' * bool(suspects)} "
+                    f"Check the standards and the cables, and that the kit is {self._kit.name}"
+                )
+        return False
+
+    def _repeat(self, suspects: list[Connection], message: str) -> None:
+        """The one that is still connected comes first, and is often the whole cure."""
+        done = []
+        for connection in sorted(suspects, key=lambda each: -self._saved[each][1]):
             self._measure(connection, again=True)
-            if not any(f.certain and set(f.suspects) & set(suspects) for f in self._diagnose_fully()):
+            done.append(self._words(connection))
+            if not any(set(finding.suspects) & set(suspects) for finding in self._diagnose_fully()):
                 break
-        return True
+        self._session.warn(f"{message} Measured again: {', '.join(done)}.")
 
     def _diagnose_fully(self) -> list[Finding]:
         if len(self._readings) < len(self._wanted):
-            return diagnose(self.standards())
+            return self._diagnose()
         try:
-            return diagnose(self.standards(), solve(self.standards()))
+            return self._diagnose(solve(self.standards()))
         except MeasurementError as error:
             return [Finding(tuple(self._wanted), str(error), True)]
 
@@ -160,6 +206,11 @@ class _Guide:
         suffix, about = ("", "") if attempt == 1 else (f"_attempt{attempt}", f", attempt {attempt}")
         session.ask(self._step(connection, again))
         s, name = vna.measure().s, f"cal_{connection.key}{suffix}"
+        if connection in self._noise_on:
+            more = min(math.ceil(_NOISE_SAMPLES / len(s)), _MOST_REPEATS)
+            sweeps = np.array([s, *(vna.measure().s for _ in range(more))])[..., 0]
+            self.repeats[connection] = f"{name}_repeats"
+            session.save(f"{name}_repeats", sweeps, "", ["cal_repeat", AXIS, "cal_receiver"], "Sweeps, for the noise")
         if len(connection.ports) == 1:
             s = s[:, connection.ports[0] - 1, connection.ports[0] - 1]
         session.save(name, s, "", [AXIS, *PORT_AXES][: s.ndim], f"Raw reading of {self._words(connection)}{about}")
@@ -177,7 +228,7 @@ class _Guide:
 
     def _step(self, connection: Connection, again: bool) -> Step:
         ports, kit = self._vna_ports(connection), self._kit
-        if self._is_isolation(connection):
+        if connection == ISOLATION:
             text = f"Connect a load to each of {port_words(ports)}."
             first, second = kit.load(1), kit.load(2)
             ends = [f"{first}.1", "termination-1.1" if second == first else f"{second}.1"]
@@ -188,9 +239,6 @@ class _Guide:
         if again:
             text = f"Once more, checking its label and tightening it: {text[0].lower()}{text[1:]}"
         return Step(text, connect={f"vna.{port}": end for port, end in zip(ports, ends, strict=False)})
-
-    def _is_isolation(self, connection: Connection) -> bool:
-        return connection.standard == "isolation"
 
     def _vna_ports(self, connection: Connection) -> tuple[int, ...]:
         return tuple(self._session.vna.ports[port - 1] for port in connection.ports)

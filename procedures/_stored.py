@@ -3,9 +3,10 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
-from labkit.analysis.calibration import solve
+from labkit.analysis.calibration import ErrorTerms, solve
 from labkit.analysis.calibration_terms import grid_difference
 from labkit.archive import Run, load_run
 from labkit.archive.search import Noted, newest_first
@@ -85,6 +86,19 @@ def adopt_newest(
                 return _keep(calibration, run, session)
         passed_over = passed_over or f"The newest calibration, {noted.path.name}, {why}."
     session.say(f"{passed_over or f'{session.out} has no calibration of this bench.'} Calibrating first.")
+    return None
+
+
+def earlier_terms(session: Session) -> ErrorTerms | None:
+    """Return the newest calibration of the VNA as it is now set up, to judge new readings by."""
+    vna = session.vna
+    for noted, record in _candidates(session):
+        if record.age_s(session) > STALE_S:
+            break
+        if (record.vna, record.ports, record.sweep) == (vna_name(vna), vna.ports, vna.settings):
+            with suppress(InputError, MeasurementError):
+                if record.method != "one-path" and not record.warnings:
+                    return _load(load_run(noted.path), record, record.ports).terms
     return None
 
 
@@ -193,5 +207,5 @@ def verifications(session: Session, record: Record) -> Iterator[Noted]:
     """Yield the verifications of a calibration that the out folder holds, newest first."""
     for noted in newest_first(session.out, since=record.started):
         note = noted.notes.get("calibration")
-        if noted.procedure == "verify" and isinstance(note, dict) and record.id and note.get("id") == record.id:
+        if noted.procedure == "verify" and isinstance(note, dict) and (note.get("id") or noted.id) == record.id:
             yield noted

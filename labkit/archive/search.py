@@ -21,6 +21,7 @@ class Noted(NamedTuple):
     """What a run noted, with enough of its head to choose it by."""
 
     path: Path
+    id: str
     procedure: str
     simulated: bool
     verdict: str | None
@@ -58,6 +59,6 @@ def _peek(path: Path) -> tuple[float, Noted] | None:
         head = file.attrs
         if head["format"] == layout.FORMAT and head["format_version"] <= layout.FORMAT_VERSION:
             notes = dict(json.loads(file["meta/notes"][()]))
-            noted = Noted(path, head["procedure"], bool(head["simulated"]), head.get("verdict"), notes)
+            noted = Noted(path, head["id"], head["procedure"], bool(head["simulated"]), head.get("verdict"), notes)
             return datetime.fromisoformat(head["started"]).timestamp(), noted
     return None

@@ -26,7 +26,7 @@ def demo(*, out: Path = Path("labkit-demo"), seed: int = 0) -> None:
 
     with labkit.open_bench("sim:coax", seed=seed) as coax:
         measure("calibrate", coax)
-        measure("sparams", coax, calibration=runs[0])
+        measure("sparams", coax, calibration=runs[0], non_reciprocal=True)
     with labkit.open_bench("sim:radar", seed=seed) as radar:
         measure("peak-power", radar)
     with labkit.open_bench("sim:range", seed=seed) as antenna_range:

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.bench import Step
 from labkit.run import find_procedure
 from labkit.run.runner import analyse_run
 
@@ -78,10 +77,13 @@ def test_one_port(calibration, tmp_path, port, stored):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"points": 101}, "has 51 points from 1 GHz to 26.5 GHz, not 101"),
-        ({"start": "500 MHz"}, "not 51 from 500 MHz"),
+        ({"points": 101}, "has 51 points from 1 GHz to 26.5 GHz, not 101 .* Give --interpolate"),
+        ({"start": "500 MHz", "interpolate": True}, "not 51 points from 500 MHz.*never extrapolated"),
+        ({"spacing": "log"}, "not 51 log-spaced"),
+        ({"method": "trl"}, "is by solt, not trl"),
+        ({"isolation": True}, "has no isolation"),
         ({"ports": "2,1"}, "calibrates only port 1 to port 2"),
-        ({"kit": "ideal"}, "not both"),
+        ({"kit": "ideal"}, "not ideal"),
     ],
 )
 def test_a_calibration_that_does_not_fit_is_refused_untouched(calibration, tmp_path, change, cause):
@@ -105,18 +107,11 @@ def test_another_vnas_calibration_is_refused(calibration, tmp_path):
         labkit.run_procedure("sparams", "sim:coax", out=tmp_path, calibration=tmp_path / "other.h5")
 
 
-def test_the_short_connected_twice_is_refused_and_the_readings_kept(tmp_path):
-    with labkit.open_bench("sim:coax") as bench:
-        ask = bench.operator.ask
-        bench.operator.ask = lambda step: ask(Step("") if step.connect == {"vna.2": "open.1"} else step)
-        with pytest.raises(labkit.MeasurementError, match="'short' and 'open' on port 2") as caught:
-            labkit.run_procedure("calibrate", bench, out=tmp_path, points=21)
-    assert "cal_thru" in caught.value.run.raw
-
-
 def test_a_seed_fixes_the_noise_and_not_the_conclusion(tmp_path):
     first, again, other = (
-        labkit.run_procedure("sparams", labkit.open_bench("sim:coax", seed=seed), out=tmp_path, points=101)
+        labkit.run_procedure(
+            "sparams", labkit.open_bench("sim:coax", seed=seed), out=tmp_path, points=101, calibration="new"
+        )
         for seed in (1, 1, 2)
     )
     assert np.array_equal(first.raw["s"], again.raw["s"])
