@@ -131,16 +131,9 @@ class _Model:
         self._isolated = ISOLATION in standards.readings
 
         reflects = [seen for seen in self._seen.values() if len(seen.ports) == 1]
-        two_ports = {c.standard: seen for c, seen in self._seen.items() if len(seen.ports) == 2}
-        lines = standards.method in LINE_METHODS
-        self._thru = thru = two_ports.pop(standards.thru().standard) if lines else next(iter(two_ports.values()), None)
-        if thru and lines:
-            equations = sensitivity.thru_reflect_line(thru, reflects, list(two_ports.values()))
-            self._gains = sensitivity.eight_term(self._device, equations)
-        elif thru and standards.method == "solr":
-            self._gains = sensitivity.eight_term(self._device, sensitivity.unknown_thru(reflects, thru))
-        else:
-            self._gains = sensitivity.twelve_term(self._device, reflects, thru, self._one_path)
+        self._thru = self._seen[standards.thru()] if terms.ports == 2 else None
+        lines = [self._seen[c] for c in standards.lines()] if standards.method in LINE_METHODS else []
+        self._gains = sensitivity.gains_of(standards.method, self._device, reflects, self._thru, lines)
 
     def _is_defined(self, c: Connection) -> bool:
         """Whether the solver uses the standard's definition, and not only to choose a root."""
@@ -150,13 +143,13 @@ class _Model:
     def _see(self, c: Connection) -> Seen:
         ports = tuple(port - 1 for port in c.ports) if self._solved.ports == 2 else (0,)
         shape = (-1, len(ports), len(ports))
-        if self._is_defined(c) and not (len(ports) == 2 and self._standards.method in LINE_METHODS):
-            s = _inward(self._standards.kit.definition(c.standard, self._f).reshape(shape))
+        if self._is_defined(c) and self._standards.method not in LINE_METHODS:
+            s = _inward(self._standards.definition(c).reshape(shape))
         else:
             terms = self._solved if len(ports) == 2 else self._solved.one_port(ports[0] + 1)
-            s = self._regridded(_inward(terms.correct_array(np.reshape(self._standards.readings[c], shape))))
+            s = _inward(terms.correct_array(self._standards.readings[c].reshape(shape)))
         own = slice(ports[0], ports[-1] + 1)
-        return Seen(Reading(s, self._device.match[own, own], self._device.tracking[own, own]), ports)
+        return Seen(Reading(self._regridded(s), self._device.match[own, own], self._device.tracking[own, own]), ports)
 
     def _regridded(self, values: Complex) -> Complex:
         if self._same_grid:
@@ -174,7 +167,8 @@ class _Model:
     def add_kit(self) -> None:
         kit = self._standards.kit
         for standard in dict.fromkeys(c.standard for c in self._seen if self._is_defined(c)):
-            source, terms = f"kit: {standard}", kit.terms(standard)
+            in_kit = standard in kit.standards and all(c.standard != standard for c in self._standards.definitions)
+            source, terms = f"kit: {standard}", kit.terms(standard) if in_kit else None
             if terms is None:
                 self.missing.append(source)
             uses = [seen for c, seen in self._seen.items() if c.standard == standard]
@@ -205,11 +199,7 @@ class _Model:
         if self._isolated:
             for k, change in self._per_leakage():
                 self._add_noise(f"isolation from port {k + 1}", change, known.noise(np.zeros(len(self._f))))
-        if (
-            self._thru
-            and self._standards.switch_terms is not None
-            and needs_switch_terms(self._standards.method)
-        ):
+        if self._thru and self._standards.switch_terms is not None and needs_switch_terms(self._standards.method):
             for k, switch in enumerate(self._standards.switch_terms):
                 change = _per_switch_term(self._device, k)
                 for seen in (seen for seen in self._seen.values() if len(seen.ports) == 2):
@@ -267,7 +257,8 @@ class _Model:
                     yield label + way, age_s, f"port {(port ^ k) + 1} {kind}", device.spread(column, k)
 
     def add_leakage(self, rms: float | None) -> None:
-        if self._isolated or len(self._ports) == 1:
+        # A reflection feels it only through the thru's share in the port's own terms.
+        if self._isolated or (len(self._ports) == 1 and self._standards.method not in LINE_METHODS):
             return
         if rms is None:
             self.missing.append(_LEAKAGE)

@@ -88,7 +88,21 @@ class Seen:
         return np.asarray(self.reading.s[0, 0])
 
 
-def twelve_term(device: Reading, reflects: Sequence[Seen], thru: Seen | None, one_path: bool) -> dict[Seen, Gains]:
+def gains_of(
+    method: str, device: Reading, reflects: Sequence[Seen], thru: Seen | None, lines: Sequence[Seen]
+) -> dict[Seen, Gains]:
+    """Return the gains of each standard of any method."""
+    if thru and method == "solr":
+        return _eight_term(device, _unknown_thru(reflects, thru))
+    if thru and lines:
+        gains = _eight_term(device, _thru_reflect_line(thru, reflects, lines))
+        if method == "trl":
+            _add_trl_misfit(gains, device, thru, reflects, lines[0])
+        return gains
+    return _twelve_term(device, reflects, thru, method == "one-path")
+
+
+def _twelve_term(device: Reading, reflects: Sequence[Seen], thru: Seen | None, one_path: bool) -> dict[Seen, Gains]:
     """Return the gains of SOL, SOLT and one-path, in which the thru gives each direction's two far terms."""
 
     def per_term(i: int, k: int) -> Complex:
@@ -123,14 +137,14 @@ Equation = Mapping[tuple[Seen, Entry], Complex | float]
 """A weighted sum of standards' entries that the solver takes as known."""
 
 
-def unknown_thru(reflects: Sequence[Seen], thru: Seen) -> list[Equation]:
+def _unknown_thru(reflects: Sequence[Seen], thru: Seen) -> list[Equation]:
     """Return what SOLR knows: each reflection, and that the thru is reciprocal."""
     s = thru.reading.s
     known: list[Equation] = [{(seen, (0, 0)): seen.reading.a[0, 0]} for seen in reflects]
     return [*known, {(thru, (1, 0)): 1 / s[1, 0], (thru, (0, 1)): -1 / s[0, 1]}]
 
 
-def thru_reflect_line(thru: Seen, reflects: Sequence[Seen], lines: Sequence[Seen]) -> list[Equation]:
+def _thru_reflect_line(thru: Seen, reflects: Sequence[Seen], lines: Sequence[Seen]) -> list[Equation]:
     """Return what TRL knows: the thru, that each line is matched, and that the reflect is the same on both ports."""
     first, second = reflects
     return [
@@ -140,7 +154,7 @@ def thru_reflect_line(thru: Seen, reflects: Sequence[Seen], lines: Sequence[Seen
     ]
 
 
-def eight_term(device: Reading, equations: Sequence[Equation]) -> dict[Seen, Gains]:
+def _eight_term(device: Reading, equations: Sequence[Equation]) -> dict[Seen, Gains]:
     """Return the gains of a method that fits two error boxes to these equations."""
     effects = {seen: _box_effects(seen.reading.s, seen.ports) for equation in equations for seen, _ in equation}
     rows = [sum(effects[seen][:, i, j] * w for (seen, (i, j)), w in equation.items()) for equation in equations]
@@ -153,6 +167,29 @@ def eight_term(device: Reading, equations: Sequence[Equation]) -> dict[Seen, Gai
             table = gains.setdefault(seen, {})
             table[entry] = table.get(entry, 0) + gain * weight
     return gains
+
+
+def _add_trl_misfit(
+    gains: dict[Seen, Gains], device: Reading, thru: Seen, reflects: Sequence[Seen], line: Seen
+) -> None:
+    """Add the gains of the one equation that TRL has to spare: that the line is reciprocal.
+
+    scikit-rf takes the line's S12 for its S21 too, and spreads the misfit over all terms by least squares. It weighs
+    each standard's errors by diag(inward tracking) (I - S diag(source match))⁻¹.
+    """
+    inward = device.tracking[:, 0]
+    match = np.array([device.match[0, 0], device.match[1, 1]])
+    rows = [_box_effects(x.reading.s, x.ports)[:, 0] * inward[x.ports[0]] * x.reading.a[0] for x in reflects]
+    for seen in (thru, line):
+        weights = inward[:, np.newaxis] * _inverse(np.eye(2)[..., np.newaxis] - seen.reading.s * match)
+        effects = np.einsum("ijn,tjkn->tikn", weights, _box_effects(seen.reading.s, seen.ports))
+        rows.append(effects.reshape(7, 4, -1))
+    solution = np.array(pseudo_inverse(list(np.concatenate(rows, axis=1))))
+    terms = solution[:, -4] * weights[0, 1] + solution[:, -2] * weights[1, 1]  # the rows that the line's S21 is in
+    gain = -np.einsum("tijn,tn->ijn", _box_effects(device.s, (0, 1)), terms)
+    for seen, share in ((line, 1.0), (thru, -line.reading.s[1, 0] / thru.reading.s[1, 0])):
+        for entry, sign in (((1, 0), 1), ((0, 1), -1)):
+            gains[seen][entry] = gains[seen].get(entry, 0) + sign * share * gain
 
 
 def _box_effects(s: Complex, ports: tuple[int, ...]) -> Complex:

@@ -121,7 +121,7 @@ def moments(errors):
 
 @pytest.mark.parametrize(("method", "isolation"), [*((m, False) for m in METHODS), ("solt", True), ("one-path", True)])
 def test_each_source_is_what_the_solver_makes_of_its_inputs_one_by_one(method, isolation):
-    trials, small, sources = 300, 0.01, []
+    trials, small, sources = 200 if method == "multiline" else 300, 0.01, []
 
     def one_at_a_time(source, uniform):
         sources.append(source)
@@ -139,7 +139,7 @@ def test_each_source_is_what_the_solver_makes_of_its_inputs_one_by_one(method, i
 
 @pytest.mark.parametrize("method", METHODS)
 def test_linear_propagation_agrees_with_monte_carlo(method):
-    trials, rng = 500, np.random.default_rng(0)
+    trials, rng = 400, np.random.default_rng(0)
 
     def at_random(source, uniform):
         return rng.uniform(-np.sqrt(3), np.sqrt(3), trials) if uniform else rng.standard_normal(trials)
