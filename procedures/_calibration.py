@@ -22,10 +22,11 @@ from labkit.formats import built_in_kits, load_kit
 from labkit.instruments import Sweep, Vna
 from labkit.run import Session
 from labkit.schema import Schema, validate
-from labkit.units import Dbm, Hertz
+from labkit.units import Dbm, Hertz, format_quantity
 
 AXIS = "cal_frequency"
 PORT_AXES = ("port_out", "port_in")
+POINTS = 401
 GRID = ("start_hz", "stop_hz", "points", "spacing")
 _METHOD_NAMES = {"multiline": "multiline TRL", "one-path": "one-path"}
 
@@ -135,6 +136,8 @@ class Record(Schema):
     repeats: tuple[str, ...] = ()
     """Repeated sweeps, for the noise, where the bench file does not state it."""
     warnings: tuple[str, ...] = ()
+    reference: str = ""
+    """What a line method's results refer to."""
     started: AwareDatetime
     """When the last standard was measured: its age counts from here."""
     clock_s: float
@@ -185,12 +188,19 @@ def needs_vna(plan: SweepParameters, setup: object) -> list[str]:
 def describe(record: Record, age_s: float | None = None) -> str:
     """Say which calibration this is."""
     what = f"{_METHOD_NAMES.get(record.method, record.method.upper())} of {port_words(record.ports)}"
-    words = [f"{what} with kit {record.kit.name}"]
+    words = [f"{what} with kit {record.kit.name}", f"{grid_words(record.sweep)} at {record.sweep.power_dbm:g} dBm"]
     if record.run:
         words.append(f"from {record.run}")
     words.append("made in this run" if age_s is None else f"{duration(age_s)} old")
     words += ["interpolated"] * record.interpolated + ["uploaded to the VNA"] * record.uploaded
-    return ", ".join(words)
+    return ". ".join(filter(None, (", ".join(words), record.reference.rstrip("."))))
+
+
+def grid_words(sweep: Sweep) -> str:
+    start, stop = (format_quantity(f, "Hz", 10) for f in (sweep.start_hz, sweep.stop_hz))
+    if sweep.points == 1:
+        return f"1 point of {start}"
+    return f"{sweep.points} {'log-spaced ' * (sweep.spacing == 'log')}points from {start} to {stop}"
 
 
 def duration(seconds: float) -> str:
@@ -227,5 +237,5 @@ def default_sweep(vna: Vna, kit: Kit, default: DefaultSweep) -> Sweep:
     if isinstance(default, Sweep):
         return default
     low_hz, high_hz = vna.frequency_limits_hz()
-    band = Sweep(max(low_hz, kit.min_frequency), min(high_hz, kit.max_frequency or high_hz), points=401)
+    band = Sweep(max(low_hz, kit.min_frequency), min(high_hz, kit.max_frequency or high_hz), points=POINTS)
     return default(band) if default else band

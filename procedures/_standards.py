@@ -22,7 +22,7 @@ from labkit.analysis.calibration_terms import Complex
 from labkit.analysis.diagnosis import Finding, diagnose
 from labkit.analysis.kit import Kit
 from labkit.bench import Step
-from labkit.errors import MeasurementError
+from labkit.errors import InputError, MeasurementError
 from labkit.run import Session
 
 from ._calibration import (
@@ -82,6 +82,7 @@ def measure_standards(
         switch_terms=guide.switch_array,
         repeats=tuple(guide.repeats.values()),
         warnings=tuple(warnings),
+        reference=terms.reference,
         started=datetime.now(UTC),
         clock_s=session.clock.now(),
         world=session.world,

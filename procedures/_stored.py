@@ -14,11 +14,11 @@ from labkit.errors import InputError, MeasurementError
 from labkit.instruments import Sweep
 from labkit.run import Session
 from labkit.schema import validate
-from labkit.units import format_quantity
 
 from ._calibration import (
     AXIS,
     GRID,
+    POINTS,
     Calibration,
     DefaultSweep,
     Record,
@@ -26,6 +26,7 @@ from ._calibration import (
     choose_kit,
     default_sweep,
     duration,
+    grid_words,
     port_words,
     record_of,
     save_port_axes,
@@ -51,10 +52,7 @@ def adopt_named(
     why = _misfit(record, plan, session, ports) or _grid_misfit(record, plan.sweep(record.sweep), interpolate)
     if why := why or _other_vna(record, session):
         raise InputError(f"{path} {why}")
-    sweep = record.sweep
-    if default:  # its level and bandwidth suit the device, but the user has chosen the calibration's frequencies
-        own = default_sweep(session.vna, record.kit, default)
-        sweep = dataclasses.replace(own, **{key: getattr(sweep, key) for key in GRID})
+    sweep = _own_sweep(session, record, default, named=True)
     calibration = _load(run, record, ports)
     _set_up(calibration, run, plan.sweep(sweep), session, interpolate)
     if record.world != session.world:
@@ -71,7 +69,7 @@ def adopt_newest(
         if kit and record.kit != kit and (plan.kit or record.instead_of != session.setup.kit):
             why = f"was made with {_other_kit(record, kit.name)}"
         elif not (why := _misfit(record, plan, session, ports) or _other_vna(record, session)):
-            sweep = plan.sweep(default_sweep(session.vna, record.kit, default) if default else record.sweep)
+            sweep = plan.sweep(_own_sweep(session, record, default, named=False))
             why = _grid_misfit(record, sweep, interpolate, cure=False)
         if not why:
             try:
@@ -150,15 +148,26 @@ def _grid_misfit(record: Record, asked: Sweep, interpolate: bool, *, cure: bool 
     inside = asked.start_hz >= have.start_hz * (1 - 1e-9) and asked.stop_hz <= have.stop_hz * (1 + 1e-9)
     if inside and interpolate:
         return ""
-    text = f"has {_grid_words(have)}, not {_grid_words(asked)}"
+    text = f"has {grid_words(have)}, not {grid_words(asked)}"
     if inside:
         return f"{text}. Give --interpolate, or calibrate for this sweep" if cure else f"{text} (see --interpolate)"
     return f"{text}, and is never extrapolated" + ". Narrow the sweep, or calibrate for it" * cure
 
 
-def _grid_words(sweep: Sweep) -> str:
-    start, stop = (format_quantity(f, "Hz", 10) for f in (sweep.start_hz, sweep.stop_hz))
-    return f"{sweep.points} {'log-spaced ' * (sweep.spacing == 'log')}points from {start} to {stop}"
+def _own_sweep(session: Session, record: Record, default: DefaultSweep, *, named: bool) -> Sweep:
+    """Return the calibration's sweep, with the level and bandwidth that the procedure prefers.
+
+    The procedure's frequencies count only if it wants a band of its own or unusually many points, and the user has
+    not named the calibration.
+    """
+    if default is None:
+        return record.sweep
+    own, band = (default_sweep(session.vna, record.kit, each) for each in (default, None))
+    same_band = (own.start_hz, own.stop_hz) == (band.start_hz, band.stop_hz)
+    if named or (same_band and own.points <= max(POINTS, record.sweep.points) and own.spacing == record.sweep.spacing):
+        own = dataclasses.replace(own, **{key: getattr(record.sweep, key) for key in GRID})
+    settings = {key: value for key, value in vars(own).items() if key in GRID or value != getattr(band, key)}
+    return dataclasses.replace(record.sweep, **settings)
 
 
 def _load(run: Run, record: Record, ports: tuple[int, ...]) -> Calibration:

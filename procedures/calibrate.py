@@ -12,6 +12,7 @@ from labkit.run import Procedure, Session
 from ._calibration import SweepParameters, needs_vna
 from ._network import calibration_of, put_in_use
 from ._standards import measure_standards
+from ._traces import frequency_axis
 
 _MATCHES = ("directivity", "source_match", "load_match")
 _TRACKINGS = ("reflection_tracking", "transmission_tracking")
@@ -24,7 +25,11 @@ def _acquire(plan: SweepParameters, session: Session) -> None:
 def _analyse(plan: SweepParameters, setup: Setup, run: Run) -> Findings:
     record, _, terms = calibration_of(run)
     arrays = {"frequency": Array(terms.frequencies_hz, "Hz", ("frequency",))}
-    results = {}
+    results, sound = {}, np.ones(len(terms.frequencies_hz), dtype=np.bool_)
+    if terms.ill_conditioned is not None and terms.ill_conditioned.any():
+        arrays["ill_conditioned"] = Array(terms.ill_conditioned * 1, "", ("frequency",), "1 where not to be trusted")
+        sound = ~terms.ill_conditioned
+    note = "" if sound.all() else "outside the ill-conditioned bands"
     for name in (*_MATCHES, *_TRACKINGS):
         if (values := getattr(terms, name)) is None:
             continue
@@ -32,18 +37,19 @@ def _analyse(plan: SweepParameters, setup: Setup, run: Run) -> Findings:
         driving = record.ports[:1] if record.method == "one-path" else record.ports
         for column, port in zip(values.T, driving, strict=False):
             arrays[f"{name}_{port}"] = Array(column, "", ("frequency",), f"{words.capitalize()}, port {port} driving")
-        if name in _MATCHES:
-            worst_db = float(decibels(np.abs(values).max()))
-            results[name] = Result(worst_db, "dB", description=f"Worst {words} before correction")
+        if name in _MATCHES and sound.any():
+            worst_db = float(decibels(np.abs(values[sound]).max()))
+            results[name] = Result(worst_db, "dB", description=f"Worst {words} before correction", note=note)
     return Findings(results, arrays)
 
 
 def _plots(run: Run) -> list[Plot]:
     arrays = run.arrays
+    frequency = frequency_axis(run)
     return [
         LinePlot(
             kind.replace("_", " ").capitalize(),
-            Axis("Frequency", "Hz"),
+            frequency,
             Axis("Magnitude", "dB"),
             [
                 Curve(f"Port {name.rpartition('_')[2]} driving", arrays["frequency"], decibels(arrays[name]))

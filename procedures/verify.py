@@ -20,7 +20,7 @@ from labkit.results import Array, Findings, Result
 from labkit.run import Procedure, Session
 from labkit.units import Ratio, format_quantity
 
-from ._calibration import Record, choose_kit, duration
+from ._calibration import Record, choose_kit, duration, port_words
 from ._check import Check
 from ._network import NetworkParameters, RunPath, corrected, in_use, measure, needs_vna, prepare
 from ._stored import verifications
@@ -118,8 +118,8 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     results, warnings = {}, []
     if judged:
         arrays["limit"] = Array(found.limit, "", axes, "The greatest deviation that passes at one point")
-        about = "Deviation over its limit"
-        results["error_ratio"] = Result(found.ratio, "", None, about, f"{notes['check']['name']}; up to 1 passes")
+        about, check = "Deviation over its limit", f"{notes['check']['name']} on {port_words(notes['check']['ports'])}"
+        results["error_ratio"] = Result(found.ratio, "", None, about, f"{check}; up to 1 passes")
     else:
         warnings.append("There is no verdict, as no uncertainty is stated. Give --tolerance.")
     results["deviation"] = _greatest(found.deviation, f, "Greatest distance from the reference")
