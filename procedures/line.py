@@ -42,10 +42,14 @@ class Parameters(NetworkParameters):
 
 
 def _acquire(plan: Parameters, session: Session) -> None:
-    prepare(plan, session, ports=2)
-    f = session.vna.frequencies_hz()
-    if plan.at and not f[0] <= plan.at <= f[-1]:
-        raise InputError(f"--at {format_quantity(plan.at, 'Hz')} is outside the sweep")
+    def check(kit: object) -> None:
+        f = session.vna.frequencies_hz()
+        if plan.at and not f[0] <= plan.at <= f[-1]:
+            raise InputError(f"--at {format_quantity(plan.at, 'Hz')} is outside the sweep")
+        if plan.cutoff and plan.cutoff >= f[0]:
+            raise InputError(f"the sweep must start above the cutoff, {format_quantity(plan.cutoff, 'Hz')}")
+
+    prepare(plan, session, ports=2, check=check)
     measure(session, "s", connect("guide"))
     if plan.shorter is not None:
         step = connect("short-guide")
@@ -72,9 +76,9 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
 
 def _plots(run: Run) -> list[Plot]:
     arrays, plots = run.arrays, list[Plot]()
-    loss = "loss_per_length" if "loss_per_length" in arrays else "loss"
-    for name in (loss, "effective_permittivity", "electrical_length", "impedance"):
-        if name in arrays:
+    loss = "loss_per_length" if "loss_per_length_trace" in arrays else "loss"
+    for figure in (loss, "effective_permittivity", "electrical_length", "impedance"):
+        if (name := f"{figure}_trace") in arrays:
             about = arrays.describe(name)
             curve = Curve(about.description, arrays["frequency"], about.values, U95=arrays.get(f"{name}_U95"))
             plots.append(LinePlot(about.description, frequency_axis(run), Axis(about.description, about.unit), [curve]))

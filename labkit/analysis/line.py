@@ -74,7 +74,7 @@ def analyse_line(
             metres = length_m if size is None else size[:, 0, 0].real
             effective = ((turned / metres) ** 2 + kc**2) / k**2
             found |= {"loss_per_length": loss / metres, "effective_permittivity": effective}
-            found["velocity_factor"] = k * metres / turned
+            found |= {} if kc else {"velocity_factor": k * metres / turned}
         else:
             metres, found["electrical_length"] = electrical, electrical
         if kc:
@@ -106,6 +106,7 @@ def analyse_line(
     about = _ABOUT | ({"impedance": ("ohm", "Wave impedance")} if kc else {})
     if kc:
         about["effective_permittivity"] = ("", "Permittivity of the filling")
+        del about["velocity_factor"]
     notes = {name: f"At {_hz(f[at])}." for name, at in where.items()}
     notes["group_delay"] = f"At {_hz(f[index])}, over {format_quantity(span_hz, 'Hz', 3)}."
     if kc and not length_m:
@@ -136,9 +137,9 @@ def _traces(
     values, spreads = trace(lambda *s: np.stack([*map(curves(*s).__getitem__, about)]), *inputs)
     arrays = {}
     for (name, (unit, description)), value, spread in zip(about.items(), values, spreads, strict=True):
-        arrays[name] = Array(value, unit, ("frequency",), description)
+        arrays[f"{name}_trace"] = Array(value, unit, ("frequency",), description)
         if np.isfinite(spread).any():
-            arrays[f"{name}_U95"] = Array(spread, unit, ("frequency",), f"{description}: its uncertainty at 95 %")
+            arrays[f"{name}_trace_U95"] = Array(spread, unit, ("frequency",), f"{description}: its uncertainty at 95 %")
     return arrays
 
 

@@ -17,8 +17,8 @@ def medium(start=2, stop=10, points=201, z0=35.0):
 @pytest.mark.parametrize("length", [0.01, 0.1, 1.0])
 def test_a_mismatched_line_gives_its_own_constants(length):
     found = analyse_line(medium().line(length, "m"), length)
-    assert found.arrays["effective_permittivity"].values == pytest.approx(2.25, rel=1e-4)
-    assert found.arrays["loss_per_length"].values == pytest.approx(0.8686, rel=1e-3)
+    assert found.arrays["effective_permittivity_trace"].values == pytest.approx(2.25, rel=1e-4)
+    assert found.arrays["loss_per_length_trace"].values == pytest.approx(0.8686, rel=1e-3)
     assert found.results["impedance"].value == pytest.approx(35)
     assert found.results["group_delay"].value == pytest.approx(1.5 * length / C, rel=1e-5)
     assert found.results["loss"].U95 is None
@@ -27,7 +27,7 @@ def test_a_mismatched_line_gives_its_own_constants(length):
 def test_noise_is_not_magnified_at_the_half_waves():
     line = medium(points=801, z0=50).line(0.1, "m")
     line.s += np.random.default_rng(0).normal(0, 2e-3, (801, 2, 2, 2)) @ [1, 1j]
-    assert analyse_line(line, 0.1).arrays["loss"].values == pytest.approx(0.08686, abs=5 * 8.686 * 2e-3 / 2**0.5)
+    assert analyse_line(line, 0.1).arrays["loss_trace"].values == pytest.approx(0.08686, abs=5 * 8.686 * 2e-3 / 2**0.5)
 
 
 def test_two_lengths_cancel_the_launches_of_a_dispersive_microstrip():
@@ -36,8 +36,8 @@ def test_two_lengths_cancel_the_launches_of_a_dispersive_microstrip():
     launch = strip.shunt_capacitor(0.08e-12) ** strip.inductor(0.1e-9)
     longer, shorter = (launch ** strip.line(metres, "m") ** launch.flipped() for metres in (0.07, 0.02))
     found = analyse_line(longer, 0.05, shorter=shorter)
-    assert found.arrays["effective_permittivity"].values == pytest.approx(strip.ep_reff_f.real, rel=1e-4)
-    assert found.arrays["loss_per_length"].values == pytest.approx(8.686 * strip.gamma.real, rel=0.01)
+    assert found.arrays["effective_permittivity_trace"].values == pytest.approx(strip.ep_reff_f.real, rel=1e-4)
+    assert found.arrays["loss_per_length_trace"].values == pytest.approx(8.686 * strip.gamma.real, rel=0.01)
     assert found.results["impedance"].value is None
     with pytest.raises(MeasurementError, match="longer first"):
         analyse_line(shorter, 0.05, shorter=longer)

@@ -18,7 +18,7 @@ def bench_with(folder, part):
 
 
 def part(bench, name):
-    return bench.simulation.world.parts[name]
+    return bench.simulation.world.parts[name].truth
 
 
 def test_the_built_in_cavity_is_found_with_the_defaults(tmp_path):
@@ -37,7 +37,7 @@ def test_the_built_in_cavity_is_found_with_the_defaults(tmp_path):
 def test_a_dip_far_narrower_than_a_step_is_found(tmp_path, kind, connection):
     cavity = f"resonator: {{type: rectangular-cavity, length: 21 mm, connection: {connection}, coupling: 2}}"
     with bench_with(tmp_path, cavity) as bench:
-        run = labkit.run_procedure("resonator", bench, out=tmp_path, kind=kind, points=101, zoom_points=61)
+        run = labkit.run_procedure("resonator", bench, out=tmp_path, kind=kind, points=201, zoom_points=61)
         f0, q0 = part(bench, "resonator").resonance
     assert holds(run.results["resonant_frequency"], f0, 1e-5)
     assert holds(run.results["unloaded_q"], q0, 0.03)
@@ -46,7 +46,7 @@ def test_a_dip_far_narrower_than_a_step_is_found(tmp_path, kind, connection):
 
 def test_a_plain_guide_has_no_resonance(tmp_path):
     with bench_with(tmp_path, "resonator: {type: waveguide, length: 50 mm}") as bench, pytest.raises(MeasurementError):
-        labkit.run_procedure("resonator", bench, out=tmp_path, points=51, zoom_points=41)
+        labkit.run_procedure("resonator", bench, out=tmp_path, points=201, zoom_points=41)
 
 
 def test_the_built_in_guide_is_measured_with_the_defaults(tmp_path):
