@@ -3,7 +3,6 @@
 import dataclasses
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,16 +12,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from labkit.analysis.calibration import join_flipped, solve
-from labkit.analysis.calibration_terms import Complex, describe_grid, grid_difference
+from labkit.analysis.calibration import join_flipped
+from labkit.analysis.calibration_terms import Complex, describe_grid
 from labkit.analysis.kit import Kit
-from labkit.analysis.levels import decibels
-from labkit.analysis.propagation import Imperfections, correct, uncalibrated
-from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Step
 from labkit.errors import InputError
-from labkit.instruments import Sweep
 from labkit.run import Session
 
 from ._calibration import (
@@ -34,10 +29,10 @@ from ._calibration import (
     describe,
     needs_vna,
     port_words,
-    record_of,
     save_port_axes,
     vna_name,
 )
+from ._corrected import INSTRUMENT, calibration_of, corrected, kit_of, noise_settings
 from ._standards import measure_standards
 from ._stored import adopt_named, adopt_newest
 
@@ -56,13 +51,13 @@ __all__ = [
     "zoom",
 ]
 
-_NEW, _INSTRUMENT = "new", "instrument"
+_NEW = "new"
 
 
 def _as_text(given: object) -> object:
     if isinstance(given, Run | PathLike):
         return fspath(given.path if isinstance(given, Run) else given)
-    return given.lower() if isinstance(given, str) and given.lower() in (_NEW, _INSTRUMENT) else given
+    return given.lower() if isinstance(given, str) and given.lower() in (_NEW, INSTRUMENT) else given
 
 
 RunPath = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
@@ -78,7 +73,7 @@ class NetworkParameters(SweepParameters):
     @model_validator(mode="after")
     def _instrument_stands_alone(self) -> Self:
         given = [name for name in ("method", "kit", "isolation", "upload", "interpolate") if getattr(self, name)]
-        if self.calibration == _INSTRUMENT and given:
+        if self.calibration == INSTRUMENT and given:
             raise ValueError(f"the instrument's own calibration is used as it is, so leave out {', '.join(given)}")
         return self
 
@@ -100,7 +95,6 @@ class _State:
 
 
 _states = WeakKeyDictionary[Session, _State]()
-_solved = WeakKeyDictionary[Run, Calibration]()
 
 
 def prepare(
@@ -121,7 +115,7 @@ def prepare(
         need = "one port, and the method sol" if ports == 1 else "two ports, and a method other than sol"
         raise InputError(f"this measurement takes {need}")
     calibration = None
-    if plan.calibration == _INSTRUMENT:
+    if plan.calibration == INSTRUMENT:
         _use_instrument(plan, session, chosen)
         check(None)
     else:
@@ -173,7 +167,7 @@ def _use_instrument(plan: NetworkParameters, session: Session, ports: tuple[int,
             "Leave the sweep's options out"
         )
     summary = f"the VNA's own, of {port_words(ports)}; its age and uncertainty are not evaluated"
-    note = {"method": _INSTRUMENT, "ports": ports, "vna": vna_name(session.vna), "sweep": dataclasses.asdict(sweep)}
+    note = {"method": INSTRUMENT, "ports": ports, "vna": vna_name(session.vna), "sweep": dataclasses.asdict(sweep)}
     session.note("calibration", note | {"summary": summary})
     save_port_axes(session, len(ports))
 
@@ -214,7 +208,7 @@ def measure(session: Session, name: str, step: Step | None) -> None:
         "axis": state.axis,
         "age_s": record.age_s(session) if record else None,
         "connection": state.connection,
-        "settings": _noise_settings(vna.settings),
+        "settings": noise_settings(vna.settings),
     }
     session.note("readings", state.readings)
 
@@ -250,57 +244,3 @@ def quick(session: Session, name: str) -> Complex:
     if state.calibration is None:
         return s
     return state.calibration.terms.interpolated(f).correct_array(s)
-
-
-def calibration_of(run: Run) -> Calibration:
-    """Return the calibration that a run holds, solved once."""
-    if run not in _solved:
-        record = record_of(run)
-        standards = record.standards(run.raw)
-        _solved[run] = Calibration(record, standards, solve(standards))
-    return _solved[run]
-
-
-def kit_of(run: Run) -> Kit | None:
-    """Return the kit behind a run's calibration; None if that is the instrument's own."""
-    return None if run.meta["notes"]["calibration"]["method"] == _INSTRUMENT else record_of(run).kit
-
-
-def corrected(run: Run, name: str) -> UncertainS:
-    """Return the reading `name` of a run, corrected, with its uncertainty."""
-    notes, raw = run.meta["notes"], run.raw
-    reading = notes["readings"][name]
-    f = raw[reading["axis"]]
-    if notes["calibration"]["method"] == _INSTRUMENT:
-        return uncalibrated(f, raw[name], 50.0)
-    record, standards, terms = calibration_of(run)
-    stated = _figures(run, record)
-    return correct(
-        standards,
-        raw[name],
-        Imperfections.stated(**stated, **_noise_settings(record.sweep)),
-        name=name,
-        age_s=reading["age_s"],
-        terms=terms,
-        connection=reading["connection"],
-        device=Imperfections.stated(**stated, **reading["settings"]),
-        standard_ages_s={each.connection: each.age_s for each in record.readings},
-        frequencies_hz=f if grid_difference(f, terms.frequencies_hz) else None,
-    )
-
-
-def _figures(run: Run, record: Record) -> dict[str, Any]:
-    """Return the bench file's figures of the VNA, with the noise as measured where it states none."""
-    stated = dict(run.meta["setup"]["vna"])
-    if record.repeats:
-        raw, at_0_db = run.raw, Imperfections.stated(noise_floor=0, trace_noise=0, **_noise_settings(record.sweep))
-        with suppress(InputError):  # the sweeps cannot tell, so it stays not evaluated
-            found = Imperfections().with_noise_of(np.concatenate([raw[name] for name in record.repeats], axis=1))
-            for key in ("noise_floor", "trace_noise"):
-                if stated[key] is None:
-                    stated[key] = float(decibels(getattr(found, key) / getattr(at_0_db, key)))
-    return stated
-
-
-def _noise_settings(sweep: Sweep | None) -> dict[str, Any]:
-    return {key: getattr(sweep, key) for key in ("if_bandwidth_hz", "power_dbm", "averages")}

@@ -62,7 +62,7 @@ def _acquire(plan: Parameters, session: Session) -> None:
     session.save("reference", check.s, "", _AXES, f"Reference values of the {words}")
     if check.covariance is not None:
         session.save("reference_covariance", check.covariance, "", [*_AXES, "part", "other_part"])
-    identity = {"name": words, "entries": used, "ports": [ports[i] for i in used]}
+    identity: dict[str, object] = {"name": words, "entries": used, "ports": [ports[i] for i in used]}
     session.note("check", identity)
     if record:
         _save_history(session, record, identity, session.vna.frequencies_hz())

@@ -62,3 +62,9 @@ def test_a_file_or_a_run_as_the_reference_and_the_exit_status(tmp_path, capsys):
     assert summary["results"]["deviation"]["value"] == pytest.approx(0.05, abs=0.005)
     assert "only 6 of the sweep's 11" in summary["warnings"][-1]
     assert verify(tmp_path / "off.s2p", "--tolerance", "0.06")[0] == 0
+
+
+def test_a_fault_that_no_calibration_can_see_fails_verification(tmp_path):
+    with labkit.open_bench("sim:coax") as bench:
+        bench.simulation.operate(adjust={"short.wrong": "open", "open.wrong": "short"})
+        assert labkit.run_procedure("verify", bench, out=tmp_path, **SWEEP).verdict == "fail"
