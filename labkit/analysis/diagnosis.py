@@ -3,30 +3,27 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from labkit.analysis import diagnosis_misfit as fits
+from labkit.analysis.calibration_standards import ISOLATION, LINE_METHODS, Connection, Standards
 from labkit.analysis.calibration_terms import ErrorTerms, grid_difference
 from labkit.analysis.diagnosis_misfit import FLOOR, SIGMAS, UNSTATED, Complex, Evidence, Real, Slip, excess
+from labkit.analysis.kit import Standard
 from labkit.errors import InputError
 from labkit.units import format_quantity
 
-if TYPE_CHECKING:
-    from labkit.analysis.calibration import Connection, Standards
-
 __all__ = ["Finding", "diagnose"]
 
-_POINTS = 41  # enough for faults that spoil a quarter of the sweep
-_LINE_METHODS = ("trl", "multiline")
+_LONGEST_ECHO_S = 30e-9  # there and back through 3 m of cable
 
 
 @dataclass(frozen=True)
 class Finding:
     """Something that is wrong, or may be, with the readings of some standards."""
 
-    suspects: tuple["Connection", ...]
+    suspects: tuple[Connection, ...]
     """What to measure again."""
     message: str
     certain: bool
@@ -34,7 +31,7 @@ class Finding:
 
 
 def diagnose(
-    standards: "Standards", terms: ErrorTerms | None = None, *, earlier: ErrorTerms | None = None
+    standards: Standards, terms: ErrorTerms | None = None, *, earlier: ErrorTerms | None = None
 ) -> list[Finding]:
     """Return what is amiss in the readings, which need not be complete. An empty list is no proof that all is well.
 
@@ -44,40 +41,44 @@ def diagnose(
         whole = _evidence(standards)
     except InputError:  # the solve says why the kit does not fit
         return []
-    f, points = whole.f, np.unique(np.linspace(0, len(whole.f) - 1, _POINTS).round().astype(np.intp))
-    if earlier and grid_difference(earlier.frequencies_hz, f):
+    if earlier and not _can_judge(earlier, standards):
         earlier = None
-    few, one_way, by_lines = whole.thinned(_POINTS), standards.method == "one-path", standards.method in _LINE_METHODS
+    few, one_way, by_lines = whole.thinned(), standards.method == "one-path", standards.method in LINE_METHODS
     with np.errstate(all="ignore"):
         if found := [*_opaque(few, one_way), *_alike(few, one_way)]:
             return found
-        past = _corrected(whole, earlier, points) if earlier else {}
+        past = _corrected(whole, earlier) if earlier else {}
         changed = list(_changed(few, past, standards.method))
         if by_lines:
-            return changed or (list(_unlike_lines(few, _corrected(whole, terms, points))) if terms else [])
+            return changed or (list(_unlike_lines(few, _corrected(whole, terms))) if terms else [])
         if clash := _contradiction(few, changed):
             return [clash]
         return changed or [*_glitches(whole), *(() if past else _inverted(whole))]
 
 
-def _evidence(standards: "Standards") -> Evidence:
-    kit, f = standards.kit, np.asarray(standards.frequencies_hz, dtype=np.float64)
-    raw = {}
-    for connection, values in standards.readings.items():
-        standard, reading = kit.standards.get(connection.standard.lower()), np.asarray(values, dtype=np.complex128)
-        if standard and standard.ports == len(connection.ports) and reading.size == f.size * standard.ports**2:
-            raw[connection] = reading.reshape(f.shape if standard.ports == 1 else (f.size, 2, 2))
-    raw = {connection: reading for connection, reading in raw.items() if np.isfinite(reading).all()}
-    true = {connection: kit.definition(connection.standard, f) for connection in raw}
-    thru = next((c for c in raw if len(c.ports) == 2 and _is_defined(c, standards.method, standards)), None)
-    switch = standards.switch_terms and (np.asarray(standards.switch_terms[0]), np.asarray(standards.switch_terms[1]))
-    return Evidence(f, kit, raw, true, switch, thru)
+def _can_judge(earlier: ErrorTerms, standards: Standards) -> bool:
+    sound = earlier.ill_conditioned is None or np.mean(earlier.ill_conditioned) < 0.2
+    same_grid = not grid_difference(earlier.frequencies_hz, standards.frequencies_hz)
+    return bool(sound and same_grid and earlier.impedance_ohm == standards.kit.impedance)
 
 
-def _is_defined(thru: "Connection", method: str, standards: "Standards") -> bool:
+def _evidence(standards: Standards) -> Evidence:
+    """Gather the readings that have definitions. One that replaces the kit's has no stated tolerances."""
+    kit, f = standards.kit, standards.frequencies_hz
+    defined = [c for c in standards.readings if c in standards.definitions or c.standard in kit.standards]
+    raw = {c: standards.readings[c] for c in defined if c != ISOLATION and c.standard not in standards.lengths_m}
+    true = {c: np.broadcast_to(standards.definition(c), reading.shape) for c, reading in raw.items()}
+    points = fits.sample(len(f))
+    if given := {c.standard: c for c in raw if c in standards.definitions}:
+        kit = kit.with_standards({name: Standard.from_data(f[points], true[c][points]) for name, c in given.items()})
+    thru = next((c for c in raw if len(c.ports) == 2 and _is_defined(kit.standard(c.standard), standards)), None)
+    return Evidence(f, kit, raw, true, standards.switch_terms, thru)
+
+
+def _is_defined(thru: Standard, standards: Standards) -> bool:
     """An unknown thru can be held to its estimate only if the kit says how good that is."""
-    standard = standards.kit.standard(thru.standard)
-    return method == "solt" or (method == "solr" and standard.use == "unknown-thru" and bool(standard.terms))
+    method = standards.method
+    return method == "solt" or (method == "solr" and thru.use == "unknown-thru" and bool(thru.terms))
 
 
 def _opaque(evidence: Evidence, one_way: bool) -> Iterator[Finding]:
@@ -132,26 +133,24 @@ def _told(slip: Slip) -> str:
     return f"{_names(slip.suspects)} {'were swapped' if slip.kind == 'swapped' else 'was loose'}"
 
 
-def _corrected(evidence: Evidence, terms: ErrorTerms, points: "np.typing.NDArray[np.intp]") -> fits.Values:
-    """Return what these terms make of each reading that they can correct, at some points."""
-    from skrf import Network
-
-    corrected = {}
+def _corrected(evidence: Evidence, terms: ErrorTerms) -> fits.Values:
+    """Return what these terms make of each reading that they can correct, at the thinned points."""
+    corrected, points = {}, fits.sample(len(evidence.f))
     for connection, raw in evidence.raw.items():
         if max(connection.ports) <= terms.ports:
             chosen = terms if raw.ndim == 3 else terms.one_port(connection.ports[0])
-            s = chosen.correct(Network(f=evidence.f, f_unit="Hz", s=raw)).s
+            s = chosen.correct_array(raw if raw.ndim == 3 else raw[:, None, None])
             corrected[connection] = s.reshape(raw.shape)[points]
     return corrected
 
 
-def _allowed(evidence: Evidence, connection: "Connection") -> Real:
+def _allowed(evidence: Evidence, connection: Connection) -> Real:
     """How far a corrected standard may be from its definition."""
     floor = FLOOR if evidence.kit.terms(connection.standard) is not None else UNSTATED
     return floor + SIGMAS * fits.spread(evidence.kit, connection.standard, evidence.f)
 
 
-def _lookalike(evidence: Evidence, connection: "Connection", s: Complex) -> str | None:
+def _lookalike(evidence: Evidence, connection: Connection, s: Complex) -> str | None:
     """Return the name of another standard of the kit that a corrected reading plainly is."""
     kit, own = evidence.kit, np.median(_size(s - evidence.true[connection]))
     distances = {
@@ -231,7 +230,7 @@ def _inverted(evidence: Evidence) -> Iterator[Finding]:
     f, kit = evidence.f, evidence.kit
     low = f <= f[0] + (f[-1] - f[0]) / 10
     for port in (1, 2):
-        pair = tuple(c for c in evidence.on(port) if kit.standard(c.standard).kind in ("short", "open"))
+        pair = tuple(c for c in evidence.on(port) if abs(evidence.true[c][0]) > 0.9)
         if kit.cutoff or len(evidence.on(port)) < 3 or len(pair) != 2 or low.sum() < 4 or f[0] > f[low][-1] / 2:
             continue
         directivity, _, tracking = (x[low] for x in evidence.port_terms(port, evidence.true))
@@ -239,10 +238,9 @@ def _inverted(evidence: Evidence) -> Iterator[Finding]:
             continue
         phase = np.unwrap(np.angle(tracking))
         line = np.polynomial.Polynomial.fit(f[low], phase, 1)
-        steps = np.diff(f[low])
-        # If the phase turns more than half a cycle a step, the line is an alias, and is right only at whole steps.
-        sure = np.ptp(steps) < 1e-6 * steps[0] and min(f[0] % steps[0], -f[0] % steps[0]) * 50e-9 < 0.05
-        if (sure or steps.max() * 50e-9 < 0.5) and np.std(phase - line(f[low])) < 0.1 and np.cos(line(0)) < -0.95:
+        # A longer delay would turn the phase by over half a cycle a step, and could not be told from a short one.
+        followed = np.diff(f[low]).max() * _LONGEST_ECHO_S < 0.5
+        if followed and np.std(phase - line(f[low])) < 0.1 and np.cos(line(0)) < -0.95:
             message = f"The tracking is negative at 0 Hz. Were {_names(pair)} swapped?"
             yield Finding(pair, message, False)
 
@@ -251,11 +249,11 @@ def _size(s: Complex) -> Real:
     return np.asarray(np.abs(s).reshape(len(s), -1).max(axis=1))
 
 
-def _name(connection: "Connection") -> str:
+def _name(connection: Connection) -> str:
     return _names((connection,))
 
 
-def _names(connections: Iterable["Connection"], word: str = "and") -> str:
+def _names(connections: Iterable[Connection], word: str = "and") -> str:
     """Name connections on one port, or the same standards on each: "the short and the open on port 1"."""
     listed = list(connections)
     ports = {c.ports[0] for c in listed if len(c.ports) == 1}

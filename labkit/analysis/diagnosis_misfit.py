@@ -3,20 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labkit.analysis import kernel
+from labkit.analysis.calibration_standards import Connection
 from labkit.analysis.kit import Kit
-
-if TYPE_CHECKING:
-    from labkit.analysis.calibration import Connection
 
 Complex = NDArray[np.complex128]
 Real = NDArray[np.float64]
-Values = Mapping["Connection", Complex]
+Values = Mapping[Connection, Complex]
 
 FLOOR = 0.03
 """The misfit allowed for noise, connectors and drift."""
@@ -24,6 +22,12 @@ UNSTATED = 0.15
 """The misfit allowed where the kit does not state a standard's tolerances."""
 SIGMAS = 5.0
 _WORST_MATCH = 0.8  # of a test port
+_POINTS = 41  # enough for faults that spoil a quarter of the sweep
+
+
+def sample(points: int) -> NDArray[np.intp]:
+    """Return the indices of the few points of a sweep on which most tests work."""
+    return np.unique(np.linspace(0, points - 1, _POINTS).round().astype(np.intp))
 
 
 @dataclass(frozen=True)
@@ -35,14 +39,14 @@ class Evidence:
     raw: Values
     true: Values
     switch_terms: tuple[Complex, Complex] | None
-    thru: "Connection | None"
+    thru: Connection | None
     """A defined thru that was measured in both directions."""
 
-    def on(self, port: int) -> list["Connection"]:
+    def on(self, port: int) -> list[Connection]:
         return [connection for connection in self.raw if connection.ports == (port,)]
 
-    def thinned(self, most: int) -> "Evidence":
-        keep = np.unique(np.linspace(0, len(self.f) - 1, most).round().astype(np.intp))
+    def thinned(self) -> "Evidence":
+        keep = sample(len(self.f))
         raw, true = ({key: x[keep] for key, x in values.items()} for values in (self.raw, self.true))
         switch = self.switch_terms and (self.switch_terms[0][keep], self.switch_terms[1][keep])
         return replace(self, f=self.f[keep], raw=raw, true=true, switch_terms=switch)
@@ -117,7 +121,7 @@ class Slip:
     """A guess at what went wrong, with the definitions that would then hold."""
 
     kind: Literal["swapped", "wrong", "loose"]
-    suspects: tuple["Connection", ...]
+    suspects: tuple[Connection, ...]
     true: Values
     instead: str = ""
 
@@ -144,7 +148,7 @@ def loose_joints(evidence: Evidence, allowed: Real) -> Iterator[Slip]:
     for piece in _pieces(evidence):
         for end in range(len(piece[0].ports)):
 
-            def loosened(x: Real, piece: tuple["Connection", ...] = piece, end: int = end) -> Values:
+            def loosened(x: Real, piece: tuple[Connection, ...] = piece, end: int = end) -> Values:
                 series, shunt = x[0] + 1j * omega * x[1], 1j * omega * x[2]
                 return {c: _behind(series, shunt, s, end) if c in piece else s for c, s in evidence.true.items()}
 
@@ -152,12 +156,13 @@ def loose_joints(evidence: Evidence, allowed: Real) -> Iterator[Slip]:
                 lambda x: (evidence.misfit(loosened(x)) / allowed).ravel().view(np.float64),
                 np.full(3, 0.02),
                 bounds=([0, -0.2, -0.2], 2),
-                max_nfev=15,
+                max_nfev=10,
+                ftol=0.01,
             )
             yield Slip("loose", piece, loosened(fit.x))
 
 
-def _pieces(evidence: Evidence) -> list[tuple["Connection", ...]]:
+def _pieces(evidence: Evidence) -> list[tuple[Connection, ...]]:
     """Each connection alone, then each standard's two connections together."""
     pairs = [(a, b) for a in evidence.on(1) for b in evidence.on(2) if a.standard == b.standard]
     return [*((connection,) for connection in evidence.raw), *pairs]

@@ -166,6 +166,12 @@ class Kit(Schema):
             _check_data(data, np.ravel(frequencies_hz), f"the data of {name!r} in kit {self.name}")
         return self.model(name, frequencies_hz, deviations, self.impedance)
 
+    def line_impedance(self, name: str, frequencies_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Return the characteristic impedance of a standard's offset, in ohms. Loss makes it complex."""
+        standard = self.standard(name)
+        offset = models.Offset(standard.delay, standard.loss, standard.impedance or self.impedance)
+        return models.offset_impedance(frequencies_hz, offset)
+
     def model(
         self, name: str, f: ArrayLike, deviations: Mapping[str, float] | None, reference_ohm: float
     ) -> NDArray[np.complex128]:

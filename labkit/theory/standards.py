@@ -37,6 +37,13 @@ class Offset:
 FLUSH = Offset()
 
 
+def offset_impedance(frequencies_hz: ArrayLike, offset: Offset) -> Complex:
+    """Return an offset's characteristic impedance, the Zc of `offset_thru`."""
+    f = np.asarray(frequencies_hz, dtype=np.float64)
+    loss = offset.loss_ohm_per_s * np.sqrt(f / 1e9)
+    return np.asarray(offset.impedance_ohm + (1 - 1j) * loss / (2 * np.where(f > 0, 2 * np.pi * f, 1.0)))
+
+
 def offset_thru(frequencies_hz: ArrayLike, offset: Offset = FLUSH, reference_ohm: float = 50.0) -> Complex:
     """Return the S-matrix of an offset line, of shape (..., 2, 2).
 
@@ -53,12 +60,11 @@ def offset_thru(frequencies_hz: ArrayLike, offset: Offset = FLUSH, reference_ohm
     -1.0
     """
     f = np.asarray(frequencies_hz, dtype=np.float64)
-    omega = 2 * np.pi * f
     loss = offset.loss_ohm_per_s * np.sqrt(f / 1e9)
     nepers = loss * offset.delay_s / (2 * offset.impedance_ohm)
     propagation = 2 * np.pi * np.sqrt(offset.cutoff_hz**2 - f**2 + 0j)  # jw in coax
     one_way = np.exp(-(1 + 1j) * nepers - propagation * offset.delay_s)
-    impedance = offset.impedance_ohm + (1 - 1j) * loss / (2 * np.where(f > 0, omega, 1.0))
+    impedance = offset_impedance(f, offset)
     step = (impedance - reference_ohm) / (impedance + reference_ohm)
     bounces = 1 - (step * one_way) ** 2
     s = np.empty((*f.shape, 2, 2), dtype=np.complex128)
