@@ -16,7 +16,7 @@ from labkit.run import Session
 from labkit.units import Decibels, parse_quantity
 
 from ._network import connect, measure, prepare
-from ._spot import SpotParameters, spot
+from ._spot import SpotParameters, quiet, spot
 
 _MOST_SETTINGS = 200
 
@@ -71,7 +71,7 @@ def step_through(plan: DialParameters, session: Session, dial: Dial) -> None:
     """Calibrate, connect the device once, and sweep at each setting."""
     if len(set(dial.settings)) < 2:
         raise InputError("give at least two different settings")
-    prepare(plan, session)
+    prepare(plan, session, default_sweep=quiet)
     spot(plan, session.setup, session.vna.frequencies_hz())
     session.save("setting", dial.settings, dial.unit, ["setting"], "The dial's reading")
     positions = dial.positions

@@ -1,6 +1,5 @@
 """Drives an amplifier at rising levels, within what it and the VNA's receiver may take."""
 
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from labkit.scpi import CommandError
 from labkit.units import Dbm, Decibels
 
 from ._network import connect, measure, prepare, quick
-from ._spot import SpotParameters, spot
+from ._spot import SpotParameters, quiet, spot
 
 _MARGIN_DB = 1.0  # for gain that expands, and for mismatch
 _PAD_TOLERANCE_DB = 3.0
@@ -60,8 +59,9 @@ class Parameters(SpotParameters):
 
 
 def acquire(plan: Parameters, session: Session) -> None:
-    # The low level asks for a narrow IF bandwidth.
-    prepare(plan, session, default_sweep=lambda band: replace(band, points=201, if_bandwidth_hz=100.0))
+    # The instrument's own calibration is taken at its present level.
+    sweep = plan.model_copy(update={"power": None}) if plan.calibration == "instrument" else plan
+    prepare(sweep, session, default_sweep=quiet)
     vna = session.vna
     spot(plan, session.setup, vna.frequencies_hz())
     ceiling = vna.ceiling_dbm
@@ -69,17 +69,16 @@ def acquire(plan: Parameters, session: Session) -> None:
     try:
         level = vna.set_level(plan.power)
         pad_db = _measure_pad(plan, session) if plan.pad else 0.0
-        session.note(
-            "ending", _sweep_level(plan, session, level, _connection(plan, pad_db, vna.ports), vna.ceiling_dbm)
-        )
+        session.note("ending", _sweep_level(plan, session, level, _connection(plan, pad_db), vna.ceiling_dbm))
+        if vna.settings:  # so that whoever switches RF on next does not start at full drive
+            vna.set_level(plan.power)
     finally:
         vna.ceiling_dbm = ceiling
 
 
 def _measure_pad(plan: Parameters, session: Session) -> float:
     """Return the pad's least loss, if it is the pad that was stated."""
-    first, second = session.vna.ports
-    text = f"Connect the {plan.pad:g} dB pad alone: its input to the VNA's port {first}, its output to port {second}."
+    text = f"Connect the {plan.pad:g} dB pad alone: input to the VNA's port 1, output to the VNA's port 2."
     measure(session, "pad", Step(text, connect={"vna.1": "pad.1", "vna.2": "pad.2"}))
     losses = -gain_db(quick(session, "pad"))
     if not np.abs(losses - plan.pad).max() <= _PAD_TOLERANCE_DB:
@@ -90,10 +89,10 @@ def _measure_pad(plan: Parameters, session: Session) -> float:
     return float(losses.min())
 
 
-def _connection(plan: Parameters, pad_db: float, ports: tuple[int, ...]) -> Step:
-    first = f"With its supply off, connect the amplifier: its input to the VNA's port {ports[0]}"
+def _connection(plan: Parameters, pad_db: float) -> Step:
+    first = "With its supply off, connect the amplifier: its input to the VNA's port 1"
     joins = dict(connect("amplifier").connect)
-    output = f"port {ports[1]}"
+    output = "the VNA's port 2"
     if plan.pad:
         joins |= {"dut:amplifier.2": "pad.1", "vna.2": "pad.2"}
         output = f"the pad, which stays on {output}"

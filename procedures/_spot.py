@@ -12,6 +12,7 @@ from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
+from labkit.instruments import Sweep
 from labkit.results import Array, Result
 from labkit.units import Hertz, format_quantity
 
@@ -21,6 +22,11 @@ from ._network import NetworkParameters
 class SpotParameters(NetworkParameters):
     frequency: Hertz | None = Field(default=None, gt=0)
     """Where figures are quoted: the nearest point of the sweep. By default the device's, or the middle of the sweep."""
+
+
+def quiet(band: Sweep) -> Sweep:
+    """Return the default sweep of a test that reads small signals."""
+    return replace(band, points=201, if_bandwidth_hz=100.0)
 
 
 def spot(plan: SpotParameters, setup: Setup, frequencies_hz: Reals) -> int:

@@ -49,8 +49,11 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     large = amplifier.compression(levels, points, ending)
     large["saturated_power"] = amplifier.saturation(levels, points, ending)
     for name, result in large.items():
-        result = amplifier.absolute(result, plan.level_uncertainty) if result.unit == "dBm" else result
-        results[name] = result if result.value is None else replace(result, note=f"At {where}. {result.note}".strip())
+        note = f"At {where}."
+        if result.unit == "dBm":
+            result = amplifier.absolute(result, plan.level_uncertainty)
+            note += " The cable's loss is not taken off." * (plan.cable_loss is None)
+        results[name] = result if result.value is None else replace(result, note=f"{note} {result.note}".strip())
     start_db = amplifier.compressed_at_start_db(levels, decibels(s21)[:, index])
     if start_db > _NOTABLE_COMPRESSION_DB:
         warnings.append(f"The gain is already falling at {plan.power:g} dBm, so it is no small signal. Lower --power.")
@@ -80,7 +83,7 @@ def _small_signal(network: UncertainS, index: int, where: str) -> tuple[dict[str
         "stability_k": extreme("least", amplifier.rollett, network, unit="", description="Least stability factor K"),
         "stability_mu": extreme("least", amplifier.mu, network, unit="", description="Least stability factor μ"),
     }
-    absent = {}
+    absent: dict[str, str] = {}
     if (abs(s[:, 1, 0]) <= noise_floor(network, 1, 0)).any():
         absent |= dict.fromkeys(("gain_min", "flatness"), "In part of the band S21 is lost in noise.")
     floor, worst = noise_floor(network, 0, 1), abs(s[:, 0, 1]).argmax()

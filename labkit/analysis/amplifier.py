@@ -126,18 +126,20 @@ def saturation(levels_dbm: Reals, readings: Sequence[UncertainS], ending: str) -
     if len(outputs) < 3 or top == 0:
         why = ending if len(outputs) < 3 else "The output is greatest at the first level. Lower --power."
         return Result(None, "dBm", None, description, why)
-    if top < len(outputs) - 1:
-        unseen = abs(rises[top - 1] - rises[top]) / 8  # the most that a parabola peaks between its samples
-    elif (slope := rises[-1] / (levels_dbm[-1] - levels_dbm[-2])) > _SATURATED:
-        why = f"The output, {outputs[-1]:.1f} dBm, was still rising by {slope:.2f} dB for each dB. {ending}"
-        return Result(None, "dBm", None, description, why)
-    else:
+    rest = 0.0
+    if top == len(outputs) - 1:
+        if (slope := rises[-1] / (levels_dbm[-1] - levels_dbm[-2])) > _SATURATED:
+            why = f"The output, {outputs[-1]:.1f} dBm, was still rising by {slope:.2f} dB for each dB. {ending}"
+            return Result(None, "dBm", None, description, why)
         ratio = min(rises[-1] / rises[-2], 0.9) if rises[-2] > 0 else 0.9
-        unseen = rises[-1] * ratio / (1 - ratio)  # the rest of a geometric series
-    result = scalar(
-        lambda s: float(levels_dbm[top] + gain_db(s)[0]), readings[top], unit="dBm", description=description
-    )
-    return _limited(result, "output beyond the greatest reading", unseen)
+        rest = rises[-1] * ratio / (1 - ratio)  # of a geometric series
+    # A tube's output peaks, and may do so between two readings.
+    near = slice(first := min(top - 1, len(outputs) - 3), first + 3)
+    parabola = np.polynomial.Polynomial.fit(levels_dbm[near], outputs[near], 2)
+    between = max(float(parabola.linspace(201)[1].max() - outputs[top]), 0.0)
+    level = levels_dbm[top] + between
+    result = scalar(lambda s: level + gain_db(s)[0], readings[top], unit="dBm", description=description)
+    return _limited(result, "output beyond the greatest reading", max(rest, between / 2))
 
 
 def absolute(result: Result, uncertainty_db: float | None) -> Result:

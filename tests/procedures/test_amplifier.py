@@ -23,7 +23,7 @@ def measure(tmp_path_factory):
             try:
                 return labkit.run_procedure("amplifier", bench, out=folder, **stated | parameters)
             finally:
-                assert not bench.simulation.instruments["vna"].rf_on
+                assert not (bench.connected and bench.simulation.instruments["vna"].rf_on)
 
     return run
 

@@ -88,11 +88,11 @@ def test_phase_is_followed_over_two_turns_in_any_order(measure):
 
 def test_an_arbitrary_dial_and_a_shift_that_changes_across_the_band(measure):
     dut = "{type: slab-phase-shifter}"
-    run, simulation = measure("phase-shifter", dut, noise=False, dial="mm", settings="0:80:16", knob="travel")
+    run, simulation = measure("phase-shifter", dut, noise=False, dial="mm", settings="0:320:80", knob="travel")
     f = run.arrays["frequency"]
-    fine = np.array([true_s(simulation, "dut", "travel", x, f)[:, 1, 0] for x in np.linspace(0, 0.08, 21)])
+    fine = np.array([true_s(simulation, "dut", "travel", x, f)[:, 1, 0] for x in np.linspace(0, 0.32, 17)])
     truth = -np.degrees(np.unwrap(np.angle(fine / fine[0]), axis=0))[::4]
-    assert abs(truth[-1]).min() > 180
+    assert abs(truth[-1]).min() > 360
     assert np.abs(run.arrays["phase_shift"] - truth).max() < 1e-2
     assert run.results["flatness"].value == pytest.approx(np.ptp(truth[-1]), abs=1e-2)
     assert run.results["worst_error"].value is None
