@@ -1,4 +1,4 @@
-"""Error terms from known reflection standards: SOL, SOLT and unknown thru. scikit-rf solves; bad sets are refused."""
+"""Error terms from known reflection standards: SOL, SOLT and unknown thru. Bad sets are refused."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from labkit.analysis import kernel
 from labkit.analysis.calibration_roots import follow_sign
 from labkit.analysis.calibration_skrf import as_network, from_eight_terms, quietly, unterminated
 from labkit.analysis.calibration_standards import ISOLATION, Standards
@@ -16,7 +17,6 @@ from labkit.errors import InputError, MeasurementError
 
 Readings = Mapping[str, ArrayLike]
 
-_PORT_TERMS = ("directivity", "source match", "reflection tracking")
 _DISTINCT = 0.02  # the least distance on the Smith chart between two definitions that count as two standards
 _WELL_APART = 0.5  # closer than this (29° between two shorts), errors are magnified four times or more
 _ALIKE_ANYWHERE = 0.01  # limits of the contrast in _check_readings, at any point and over most of the sweep
@@ -57,8 +57,6 @@ def solve_solt(
     `defined_port2` is for standards that differ between the ports, such as plug and socket. `isolation_measured` is
     the raw (N, 2, 2) reading with a load on each port; without it, leakage is taken to be zero.
     """
-    from skrf.calibration import TwelveTerm
-
     f = np.asarray(frequencies_hz, dtype=np.float64)
     defined_port2 = defined if defined_port2 is None else defined_port2
     ports = [
@@ -71,18 +69,12 @@ def solve_solt(
     if np.any(opaque := thru[:, 1, 0] * thru[:, 0, 1] == 0):
         raise InputError(f"the thru is defined with no transmission {describe_points(f, opaque)}")
 
-    exact = _exact_reflections(len(f))
-    with quietly():
-        solved = TwelveTerm(
-            measured=[*(as_network(_as_read(s, ports)) for s in exact), as_network(thru_raw)],
-            ideals=[as_network(s) for s in (*exact, thru)],
-            n_thrus=1,
-            isolation=as_network(leakage),
-        ).coefs
-    terms: dict[str, Any] = {
-        name.replace(" ", "_"): np.stack([solved[f"forward {name}"], solved[f"reverse {name}"]], axis=1)
-        for name in (*_PORT_TERMS, "load match", "transmission tracking", "isolation")
-    }
+    terms: dict[str, Any] = {name: np.hstack([port.by_name()[name] for port in ports]) for name in ports[0].by_name()}
+    isolation = np.asarray(leakage[:, [1, 0], [0, 1]], dtype=np.complex128)
+    match, tracking = kernel.thru_terms(
+        terms["directivity"], terms["source_match"], terms["reflection_tracking"], thru_raw, thru, isolation
+    )
+    terms |= {"load_match": match, "transmission_tracking": tracking, "isolation": isolation}
     _check_thru(f, terms)
     return _with_doubts_of(ports, ErrorTerms(f, **terms, impedance_ohm=impedance_ohm))
 
@@ -166,8 +158,6 @@ def _with_doubts_of(ports: list[ErrorTerms], terms: ErrorTerms) -> ErrorTerms:
 
 
 def _solve_port(f: Real, measured: Readings, defined: Readings, port: str, impedance_ohm: float) -> ErrorTerms:
-    from skrf.calibration import OnePort
-
     if len(measured) < 3:
         raise InputError(f"three reflection standards are needed{port}, but there are only: {', '.join(measured)}")
     for name in measured.keys() - defined.keys():
@@ -181,20 +171,19 @@ def _solve_port(f: Real, measured: Readings, defined: Readings, port: str, imped
             "different ones are needed. Add a standard or narrow the sweep"
         )
     _check_readings(f, raw, true, port)
-    with quietly():
-        solved = OnePort([as_network(s) for s in raw.values()], [as_network(s) for s in true.values()]).coefs
+    directivity, match, tracking = kernel.one_port(list(raw.values()), list(true.values()))
     # A test port is passive. Standards in the wrong order, or readings that differ only by noise, make it seem not.
-    active = ~(np.abs(solved["source match"]) < 1)
+    active = ~(np.abs(match) < 1)
     if active.mean() > 0.25:
         raise MeasurementError(
             f"the readings of {_listed(raw)}{port} do not fit their definitions: the port would reflect more than it "
             f"receives {describe_points(f, active)}. Were standards swapped, or not connected?"
         )
-    terms: dict[str, Any] = {name.replace(" ", "_"): solved[name][:, np.newaxis] for name in _PORT_TERMS}
+    terms = directivity[:, np.newaxis], match[:, np.newaxis], tracking[:, np.newaxis]
     poor, pair = _too_close(true, _WELL_APART)
     doubt = f"Ill-conditioned {describe_points(f, poor)}: {pair}{port} reflect nearly alike. Add a standard."
     doubts = (doubt,) if poor.any() else ()
-    return ErrorTerms(f, **terms, impedance_ohm=impedance_ohm, warnings=doubts, ill_conditioned=poor)
+    return ErrorTerms(f, *terms, impedance_ohm=impedance_ohm, warnings=doubts, ill_conditioned=poor)
 
 
 def _too_close(true: Mapping[str, Complex], distance: float) -> tuple[Mask, str]:
@@ -235,8 +224,8 @@ def _check_thru(f: Real, terms: Mapping[str, Complex]) -> None:
     weak = ~(through > _LEAST_THRU**2 * back)
     if weak.mean() > 0.5 or not np.all(np.isfinite(through) & (through > 0)):
         raise MeasurementError(
-            f"the thru transmits far less than its definition {describe_points(f, weak)}. Was it connected, and measured "
-            "in both directions?"
+            f"the thru transmits far less than its definition {describe_points(f, weak)}. Was it connected, and "
+            "measured in both directions?"
         )
 
 

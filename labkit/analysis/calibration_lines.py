@@ -51,8 +51,7 @@ def solve_lines(standards: Standards) -> ErrorTerms:
     moved: dict[str, Any] = {"transmission_tracking": named["transmission_tracking"] / through[:, np.newaxis]}
     for name in ("source_match", "reflection_tracking", "load_match"):
         moved[name] = named[name] * (sign / through)[:, np.newaxis]
-    in_kit = standards.kit.standards.get(lines[0].standard)
-    ohm = (in_kit.impedance if in_kit else None) or standards.kit.impedance
+    ohm = standards.kit.standard(lines[0].standard).impedance or standards.kit.impedance
     planes = "in the middle of the thru" if np.all(through == 1) else "at the ends of the thru, as it is defined"
     return replace(
         terms,
@@ -67,8 +66,9 @@ def solve_lines(standards: Standards) -> ErrorTerms:
 
 
 def _reflect(standards: Standards) -> tuple[Connection, Complex]:
-    single = sorted(key for key in standards.readings if len(key.ports) == 1)
-    if [key.ports for key in single] != [(1,), (2,)] or single[0].standard != single[1].standard:
+    single = sorted((key for key in standards.readings if len(key.ports) == 1), key=lambda key: key.ports)
+    kinds = {standards.kit.standard(key.standard).kind for key in single}
+    if [key.ports for key in single] != [(1,), (2,)] or len(kinds) > 1:
         raise InputError(
             f"{standards.method} needs one reflect, a short or an open, read on both ports, but has: "
             + (", ".join(f"{key.standard} on port {key.ports[0]}" for key in single) or "none")
@@ -119,7 +119,9 @@ def _propagation(standards: Standards, pairs: dict[Connection, _Pair]) -> tuple[
     lengths = {line: standards.length_m(line) for line in pairs}
     shortest, *longer = sorted(pairs, key=lambda line: abs(lengths[line] or 0))
     length, transmission = lengths[shortest], pairs[shortest].transmission
-    eps_eff = standards.eps_eff if shortest.standard in standards.lengths_m else 1.0
+    eps_eff = standards.eps_eff
+    if shortest.standard not in standards.lengths_m:
+        eps_eff = standards.kit.standard(shortest.standard).permittivity
     guess = np.zeros(len(f))
     if length and eps_eff:
         guess = length * np.sqrt((beta**2 + (eps_eff - 1) * (2 * np.pi * f / c) ** 2).clip(min=0))

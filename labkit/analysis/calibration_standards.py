@@ -49,36 +49,18 @@ def connections(method: Method, kit: Kit, *, isolation: bool = False) -> list[Co
     ['short_1', 'open_1', 'load_1', 'thru_1_2']
     """
     _check_method(method)
-    shorts, opens, loads, thrus = (
-        sorted((name for name, standard in kit.standards.items() if standard.kind == kind), key=kind.__ne__)
-        for kind in ("short", "open", "load", "thru")
-    )
-
-    def require(enough: object, what: str) -> None:
-        if not enough:
-            raise InputError(
-                f"{method} needs {what}, but kit {kit.name} has: {', '.join(kit.standards)}. Use another kit or method"
-            )
-
-    if method in LINE_METHODS:
-        reflects, lines = (shorts + opens)[:1], sorted(thrus[1:], key="line".__ne__)
-        lines = [name for name in lines if name.startswith("line")] or lines
-        require(reflects and lines, 'a short or an open, a thru, and a line (a longer standard of kind "thru")')
-        lines = lines[:1] if method == "trl" else lines
-    else:
-        reflects, lines = (shorts[:1] + opens[:1] if opens else shorts) + loads[:1], []
-        require(len(reflects) >= 3, "three reflection standards")
-        require(thrus or method == "sol", "a thru")
     if method == "sol":
         if isolation:
             raise InputError("sol calibrates one port, so it has no isolation to measure")
-        return [Connection(name, (1,)) for name in reflects]
-    ports = (1,) if method == "one-path" else (1, 2)
-    return [
-        *(Connection(name, (port,)) for port in ports for name in reflects),
-        *[ISOLATION] * isolation,
-        *(Connection(name, (1, 2)) for name in (*lines, thrus[0])),
-    ]
+        return [Connection(name, (1,)) for name in kit.reflects(1)]
+    if method in LINE_METHODS:
+        reflects = [Connection(kit.trl_reflect(port), (port,)) for port in (1, 2)]
+        joining = [*kit.lines()[: 1 if method == "trl" else None], kit.thru()]
+    else:
+        ports = (1,) if method == "one-path" else (1, 2)
+        reflects = [Connection(name, (port,)) for port in ports for name in kit.reflects(port)]
+        joining = [kit.unknown_thru() if method == "solr" else kit.thru()]
+    return [*reflects, *[ISOLATION] * isolation, *(Connection(name, (1, 2)) for name in joining)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +74,8 @@ class Standards:
     """Raw: of shape (N,) on one port, and (N, 2, 2) between two. One-path uses only S11 and S21."""
     switch_terms: tuple[Complex, Complex] | None = None
     """Forward (a2/b2 while port 1 drives) and reverse."""
-    definitions: Mapping[Connection, Complex] = field(default_factory=dict)
-    """Definitions that take the place of the kit's, shaped like the readings."""
     lengths_m: Mapping[str, float] = field(default_factory=dict)
-    """Each line's length beyond the thru. By default, that of an air line with the kit's delay."""
+    """Each line's length beyond the thru. By default, the kit's."""
     eps_eff: float | None = None
     """A rough effective permittivity of the lines of `lengths_m`, to count their whole turns of phase."""
 
@@ -117,8 +97,6 @@ class Standards:
         return array
 
     def definition(self, connection: Connection) -> Complex:
-        if connection in self.definitions:
-            return self.definitions[connection]
         return self.kit.definition(connection.standard, self.frequencies_hz)
 
     def reflections(self, port: int) -> tuple[dict[str, Complex], dict[str, Complex]]:
@@ -130,11 +108,11 @@ class Standards:
         return [connection for connection in self.readings if len(connection.ports) == 2 and connection != ISOLATION]
 
     def thru(self) -> Connection:
-        """Return the standard named thru, or else the last that joins the ports."""
+        """Return the kit's thru, or else the last standard that joins the ports."""
         joining = self._joining()
         if not joining or (len(joining) > 1 and self.method not in LINE_METHODS):
             raise InputError(f"{self.method} needs one thru, but has {len(joining)}")
-        return next((connection for connection in joining if connection.standard == "thru"), joining[-1])
+        return next((key for key in joining if self.kit.standard(key.standard).use == "thru"), joining[-1])
 
     def lines(self) -> list[Connection]:
         return [connection for connection in self._joining() if connection != self.thru()]
@@ -143,8 +121,8 @@ class Standards:
         """Return how much longer than the thru a line is, or None if nothing says."""
         if line.standard in self.lengths_m:
             return self.lengths_m[line.standard]
-        own, thru = (self.kit.standards.get(key.standard) for key in (line, self.thru()))
-        return (c * (own.delay - (thru.delay if thru else 0)) or None) if own else None
+        own, thru = (self.kit.standard(key.standard) for key in (line, self.thru()))
+        return ((own.length - thru.length) or None) if own.length else None
 
     def air_phase_constant(self) -> Real:
         """Return the phase constant, in rad/m, of the kit's kind of line when it is filled with air."""
