@@ -51,7 +51,9 @@ class Case:
         for c in connections("solt", self.kit):
             raw, port = self.read[c.standard], c.ports[0] - 1
             readings[c] = raw if len(c.ports) == 2 else raw[:, port, port]
-        network = correct(Standards("solt", self.f, self.kit, readings, None), self.raw, KNOWN, age_s=600)
+        ages_s = {c: 20.0 * left for left, c in enumerate(reversed(readings))}
+        standards = Standards("solt", self.f, self.kit, readings)
+        network = correct(standards, self.raw, KNOWN, age_s=600, standard_ages_s=ages_s)
         network.covariance()
         return network
 

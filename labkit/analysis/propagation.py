@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Mapping
+from functools import cache, partial, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from labkit.analysis.calibration_terms import ErrorTerms, grid_difference
 from labkit.analysis.imperfections import Imperfections
 from labkit.analysis.sensitivity import Reading, Seen
 from labkit.analysis.uncertain import Complex, Key, Real, UncertainS
+from labkit.analysis.uncertain_inputs import Factor, Inputs, is_zero
 from labkit.errors import InputError
 
 __all__ = ["Imperfections", "correct", "uncalibrated"]
@@ -82,43 +84,13 @@ def correct(
     return UncertainS(f, s, here.impedance_ohm, model.systematic, model.random, missing, frozenset(model.rectangular))
 
 
-class _Inputs(Mapping[Key, Complex]):
-    """Changes by input. A circular complex input is two real ones, which share an array to halve the memory."""
-
-    def __init__(self, ports: tuple[int, ...]) -> None:
-        self._own = slice(ports[0], ports[-1] + 1)
-        self._changes: dict[Key, tuple[Complex, bool]] = {}
-
-    def add(self, source: str, name: str, change: Complex, rms: float | Real | None = None) -> None:
-        """Add a real input's change, (n, n, N), or with `rms` a complex input's change per unit."""
-        own = change[self._own, self._own]
-        stored = np.moveaxis(own if rms is None else own * (rms / np.sqrt(2)), -1, 0)
-        if not stored.any():
-            return
-        if rms is None:
-            self._changes[source, name] = stored, False
-        else:
-            self._changes[source, f"{name}, real"] = stored, False
-            self._changes[source, f"{name}, imaginary"] = stored, True
-
-    def __getitem__(self, key: Key) -> Complex:
-        change, turned = self._changes[key]
-        return 1j * change if turned else change
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self._changes)
-
-    def __len__(self) -> int:
-        return len(self._changes)
-
-
 class _Model:
     """One device behind one calibration, and the inputs found so far."""
 
     def __init__(
         self, standards: Standards, solved: ErrorTerms, terms: ErrorTerms, s: Complex, ports: tuple[int, ...]
     ) -> None:
-        self.systematic, self.random = _Inputs(ports), _Inputs(ports)
+        self.systematic, self.random = Inputs(ports), Inputs(ports)
         self.missing: list[str] = []
         self.rectangular: set[Key] = set()
         self._standards, self._solved, self._f, self._ports = standards, solved, terms.frequencies_hz, ports
@@ -127,6 +99,7 @@ class _Model:
         self._device = Reading(s, *sensitivity.boxes(terms))
         # Two calibrations with one kit share its errors, but not their noise and connections.
         self._tag = f"calibration {zlib.crc32(np.ascontiguousarray(solved.directivity).tobytes()):08x}"
+        self._defined = cache(partial(standards.kit.definition, frequencies_hz=self._f))
         self._seen = {c: self._see(c) for c in standards.readings if c != ISOLATION}
         self._isolated = ISOLATION in standards.readings
 
@@ -144,12 +117,15 @@ class _Model:
         ports = tuple(port - 1 for port in c.ports) if self._solved.ports == 2 else (0,)
         shape = (-1, len(ports), len(ports))
         if self._is_defined(c) and self._standards.method not in LINE_METHODS:
-            s = _inward(self._standards.definition(c).reshape(shape))
+            if c in self._standards.definitions:
+                s = self._regridded(_inward(self._standards.definitions[c].reshape(shape)))
+            else:
+                s = _inward(self._defined(c.standard).reshape(shape))
         else:
             terms = self._solved if len(ports) == 2 else self._solved.one_port(ports[0] + 1)
-            s = _inward(terms.correct_array(self._standards.readings[c].reshape(shape)))
+            s = self._regridded(_inward(terms.correct_array(self._standards.readings[c].reshape(shape))))
         own = slice(ports[0], ports[-1] + 1)
-        return Seen(Reading(self._regridded(s), self._device.match[own, own], self._device.tracking[own, own]), ports)
+        return Seen(Reading(s, self._device.match[own, own], self._device.tracking[own, own]), ports)
 
     def _regridded(self, values: Complex) -> Complex:
         if self._same_grid:
@@ -159,10 +135,15 @@ class _Model:
         moved = [np.interp(f, grid, abs(z)) * np.exp(1j * np.interp(f, grid, np.unwrap(np.angle(z)))) for z in rows]
         return np.reshape(moved, (*values.shape[:-1], len(f)))
 
+    def _factored(self, seen: Seen, change: Complex) -> tuple[Complex, Factor]:
+        """Return the change of the device when a standard seems to differ by `change`, as a matrix and a factor."""
+        parts = [(gain, change[entry]) for entry, gain in self._gains[seen].items() if not is_zero(change[entry])]
+        if len(parts) == 1:
+            return parts[0]
+        return (sensitivity.mixed(*zip(*parts, strict=True)), 1.0) if parts else (self._device.s, 0.0)
+
     def _through(self, seen: Seen, change: Complex) -> Complex:
-        """Return the change of the device when a standard seems to differ by `change`."""
-        first, *rest = (gain * change[entry] for entry, gain in self._gains[seen].items())
-        return sum(rest, first)
+        return np.asarray(np.multiply(*self._factored(seen, change)))
 
     def add_kit(self) -> None:
         kit = self._standards.kit
@@ -173,12 +154,12 @@ class _Model:
                 self.missing.append(source)
             uses = [seen for c, seen in self._seen.items() if c.standard == standard]
             shape = (-1, len(uses[0].ports), len(uses[0].ports))
-            nominal = kit.definition(standard, self._f) if terms else 0
+            nominal = self._defined(standard) if terms else 0
             for term in terms or ():
                 moved = kit.definition(standard, self._f, {term.name: _STEP * term.standard_uncertainty})
                 change = _inward(((moved - nominal) / _STEP).reshape(shape))
                 key = (source, f"{kit.name} {term.name}")
-                self.systematic.add(*key, np.asarray(sum(self._through(seen, change) for seen in uses)))
+                self.systematic.add(*key, reduce(np.add, (self._through(seen, change) for seen in uses)))
                 if term.distribution == "uniform":
                     self.rectangular.add(key)
 
@@ -194,8 +175,8 @@ class _Model:
             return
         for c, seen in self._seen.items():
             for i, k in np.ndindex(len(seen.ports), 1 if self._one_path else len(seen.ports)):
-                change = self._through(seen, seen.reading.per_raw(i, k))
-                self._add_noise(f"{c.key}, S{i + 1}{k + 1}", change, known.noise(seen.reading.raw(i, k)))
+                change, factor = self._factored(seen, seen.reading.per_raw(i, k))
+                self._add_noise(f"{c.key}, S{i + 1}{k + 1}", change, factor * known.noise(seen.reading.raw(i, k)))
         if self._isolated:
             for k, change in self._per_leakage():
                 self._add_noise(f"isolation from port {k + 1}", change, known.noise(np.zeros(len(self._f))))
@@ -207,7 +188,7 @@ class _Model:
                 rms = known.noise(self._regridded(np.asarray(switch)), self._thru.reading.raw(1 - k, k))
                 self._add_noise(f"switch term {k + 1}", change, rms)
 
-    def _add_noise(self, name: str, change: Complex, rms: Real) -> None:
+    def _add_noise(self, name: str, change: Complex, rms: Factor) -> None:
         """Add a noise of the calibration. On another grid, neighbouring points share it, so it is not random."""
         if self._same_grid:
             self.random.add(_NOISE, f"{self._tag}, {name}", change, rms)
@@ -230,31 +211,32 @@ class _Model:
         if not (known.repeatability or known.drift_per_s):
             return
         drifts: dict[str, Complex] = {}
-        for label, time_s, joint, change in self._joints(f"connection {connection}", age_s or 0.0, ages_s):
-            self.systematic.add(_CONNECTIONS, f"{label}, {joint}", change, known.repeatability or 0.0)
+        for label, time_s, joint, (change, factor) in self._joints(f"connection {connection}", age_s or 0.0, ages_s):
+            self.systematic.add(_CONNECTIONS, f"{label}, {joint}", change, factor * (known.repeatability or 0.0))
             if time_s and age_s is not None:
-                drifts[joint] = drifts.get(joint, 0) + time_s * change
+                moved = change * (time_s * factor)
+                drifts[joint] = np.add(drifts[joint], moved, out=drifts[joint]) if joint in drifts else moved
         while drifts:
             self.systematic.add(_DRIFT, *drifts.popitem(), known.drift_per_s or 0.0)
 
     def _joints(
         self, label: str, age_s: float, ages_s: Mapping[Connection, float]
-    ) -> Iterator[tuple[str, float, str, Complex]]:
+    ) -> Iterator[tuple[str, float, str, tuple[Complex, Factor]]]:
         """Yield each error of each joint: its connection and time, its port and kind, and the device's change."""
         for c, seen in self._seen.items():
             for own, port in enumerate(seen.ports):
                 for kind, change in seen.reading.joint(own):
                     joint = f"port {port + 1} {kind}"
-                    yield f"{self._tag}, {c.key}", -ages_s.get(c, 0.0), joint, self._through(seen, change)
+                    yield f"{self._tag}, {c.key}", -ages_s.get(c, 0.0), joint, self._factored(seen, change)
         device = self._device
         for port in self._ports:
             for kind, change in device.joint(port):
                 if not (self._one_path and len(self._ports) == 2):
-                    yield label, age_s, f"port {port + 1} {kind}", change
+                    yield label, age_s, f"port {port + 1} {kind}", (change, 1.0)
                     continue
                 for k, way in enumerate(("", ", flipped")):
                     column = change[:, 0] * device.a[0, k] + change[:, 1] * device.a[1, k]
-                    yield label + way, age_s, f"port {(port ^ k) + 1} {kind}", device.spread(column, k)
+                    yield label + way, age_s, f"port {(port ^ k) + 1} {kind}", (device.spread(column, k), 1.0)
 
     def add_leakage(self, rms: float | None) -> None:
         # A reflection feels it only through the thru's share in the port's own terms.
@@ -283,4 +265,4 @@ def _per_switch_term(reading: Reading, k: int) -> Complex:
 
 def _inward(s: Complex) -> Complex:
     """Move frequency from the first axis to the last."""
-    return np.ascontiguousarray(np.moveaxis(s, 0, -1), dtype=np.complex128)
+    return np.ascontiguousarray(s.transpose(1, 2, 0), dtype=np.complex128)

@@ -5,8 +5,9 @@ and ports count from 0. While port k drives, a raw ratio is leakage + tracking[i
 waves out of the network and a[:, k] = e_k + match[:, k] · b[:, k] those into it. Correction is S = b a⁻¹.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -108,7 +109,7 @@ def _twelve_term(device: Reading, reflects: Sequence[Seen], thru: Seen | None, o
     def per_term(i: int, k: int) -> Complex:
         # In one-path the flipped device is read through the forward terms, so those act on both columns.
         places = [(i, k), (1 - i, 1 - k)] if one_path and thru else [(i, k)]
-        return np.asarray(sum(device.per_term(*at)[:, :, np.newaxis] * device.inverse[at[1]] for at in places))
+        return reduce(np.add, (device.per_term(*at)[:, :, np.newaxis] * device.inverse[at[1]] for at in places))
 
     gains: dict[Seen, Gains] = {}
     for k in sorted({seen.ports[0] for seen in reflects}):
@@ -116,20 +117,21 @@ def _twelve_term(device: Reading, reflects: Sequence[Seen], thru: Seen | None, o
         if thru:
             _, by_tracking, by_match = per_term(1 - k, k)
             solver = -_inverse(thru.reading.per_term(1 - k, k)[1:].swapaxes(0, 1))
-            rows = [by_tracking * solver[0, r] + by_match * solver[1, r] for r in (0, 1)]
+            rows = [mixed((by_tracking, by_match), solver[:, r]) for r in (0, 1)]
             passed_on = thru.reading.per_term(k, k)
             for term in range(3):
-                near[term] += rows[0] * passed_on[term, 0] + rows[1] * passed_on[term, 1]
+                near[term] += mixed(rows, passed_on[term])
             table = gains.setdefault(thru, {})
             for r, c in np.ndindex(2, 2):
-                table[r, c] = table.get((r, c), 0) + rows[r] * thru.reading.a[c, k]
+                gain = rows[r] * thru.reading.a[c, k]
+                table[r, c] = np.add(table[r, c], gain, out=gain) if (r, c) in table else gain
         here = [seen for seen in reflects if seen.ports == (k,)]
         # Each equation is weighted as the solver's least squares weighs it.
         weights = np.array([seen.reading.a[0, 0] for seen in here])
         columns = np.array([seen.reading.per_term(0, 0)[:, 0] for seen in here]).swapaxes(0, 1)
         solution = pseudo_inverse(list(-columns))
         for index, seen in enumerate(here):
-            gains[seen] = {(0, 0): sum(near[t] * (solution[t][index] * weights[index]) for t in range(3))}
+            gains[seen] = {(0, 0): mixed(near, [row[index] * weights[index] for row in solution])}
     return gains
 
 
@@ -205,6 +207,15 @@ def _box_effects(s: Complex, ports: tuple[int, ...]) -> Complex:
         if port == 0:
             effects[6, :, own] = s[:, own]
     return effects
+
+
+def mixed(arrays: Iterable[Complex], weights: Iterable[Complex]) -> Complex:
+    """Return a weighted sum."""
+    parts = (array * weight for array, weight in zip(arrays, weights, strict=True))
+    total = next(parts)
+    for part in parts:
+        total += part
+    return total
 
 
 def _inverse(m: Complex) -> Complex:

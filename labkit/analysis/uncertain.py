@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from labkit.analysis.uncertain_inputs import Inputs
 from labkit.errors import InputError
 from labkit.results import Result
 
@@ -78,20 +79,23 @@ class UncertainS:
         """False if no source at all is stated. Covariances, bands and U95 are then NaN or None, never zero."""
         return bool(self.systematic or self.random or not self.not_evaluated)
 
-    def _changes(self, source: str | None = None) -> Iterator[Complex]:
-        for inputs in (self.systematic, self.random):
-            yield from (inputs[key] for key in inputs if source in (None, key[0]))
-
     def covariance(self, source: str | None = None) -> Real:
         """Return the covariance of each real and imaginary part, (N, n, n, 2, 2), from one source or from all."""
         if source is not None and source not in self.sources:
             raise InputError(f"{source!r} is not an evaluated source. Those are: {', '.join(self.sources) or 'none'}")
         xx, xy, yy = (np.full_like(self.s, 0.0 if self.evaluated else np.nan, dtype=np.float64) for _ in range(3))
-        for change in self._changes(source):
-            x, y = change.real, change.imag
-            xx += x * x
-            xy += x * y
-            yy += y * y
+        for inputs in (self.systematic, self.random):
+            if isinstance(inputs, Inputs):
+                circular, changes = inputs.sums(source)
+                xx += circular
+                yy += circular
+            else:
+                changes = [inputs[key] for key in inputs if source in (None, key[0])]
+            for change in changes:
+                x, y = change.real, change.imag
+                xx += x * x
+                xy += x * y
+                yy += y * y
         return np.stack([xx, xy, xy, yy], axis=-1).reshape(*self.s.shape, 2, 2)
 
     def covariance_by_source(self) -> dict[str, Real]:

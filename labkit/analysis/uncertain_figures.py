@@ -102,7 +102,7 @@ def evaluate(
         departure = np.sqrt(np.mean((steps - forecast) ** 2, axis=0))
         curved = exists & ~(departure <= _LINEAR * np.sqrt(total) + 1e-12 * np.abs(model.values))
         steps = trials(_MORE_TRIALS)[0] if curved.any() else steps
-        for index in np.flatnonzero(curved):
+        for index in map(int, np.flatnonzero(curved)):
             found = steps[np.isfinite(steps[:, index]), index]
             lost[index] = len(found) < 0.95 * len(steps)
             if len(found) < 2:
