@@ -4,8 +4,10 @@ Run `python benchmarks/calibration_coverage.py [BENCHES]`. It exits with 1 if a 
 """
 
 import sys
+import tempfile
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +31,7 @@ CASES: dict[str, dict[str, Method]] = {
     "coax": {name: name for name in ("sol", "solt", "solr", "trl", "multiline", "one-path")},
     "xband": {"offset-short": "sol", "offset-short, two ports": "solt"},
 }
+IDLE = {"coax": "{counter: null, source: null}", "xband": "{analyzer: null, power-meter: null, source: null}"}
 KITS = {"coax": load_kit("demo-3.5mm"), "xband": load_kit("demo-WR90")}
 
 
@@ -50,12 +53,12 @@ def holds(result: UncertainS, truth: Complex) -> Hits:
     return hits
 
 
-def one_bench(name: str, seed: int) -> dict[str, Hits]:
+def one_bench(name: str, file: Path, seed: int) -> dict[str, Hits]:
     """Read every standard once, then the device an hour later, and correct it by each method."""
     kit, sweep = KITS[name], SWEEPS[name]
     needed = {case: connections(method, kit) for case, method in CASES[name].items()}
     readings: dict[Connection, Complex] = {}
-    with open_bench(f"sim:{name}", seed=seed) as bench:
+    with open_bench(f"sim:{file}", seed=seed) as bench:
         assert bench.simulation
         world, vna = bench.simulation.world, bench.vna
         vna.configure(sweep)
@@ -92,10 +95,14 @@ def one_bench(name: str, seed: int) -> dict[str, Hits]:
 def study(seeds: Iterable[int]) -> dict[str, NDArray[np.float64]]:
     """Return each case's shares of hits, as (3, N, n, n)."""
     hits: dict[str, list[Hits]] = {}
-    for seed in seeds:
-        for name in CASES:
-            for case, found in one_bench(name, seed).items():
-                hits.setdefault(case, []).append(found)
+    with tempfile.TemporaryDirectory() as folder:
+        files = {name: Path(folder, f"only-vna-{name}.yaml") for name in CASES}
+        for name, file in files.items():  # without the other instruments, which only cost time
+            file.write_text(f"extends: {name}\ninstruments: {IDLE[name]}\n", encoding="utf-8")
+        for seed in seeds:
+            for name, file in files.items():
+                for case, found in one_bench(name, file, seed).items():
+                    hits.setdefault(case, []).append(found)
     return {case: np.mean(found, axis=0) for case, found in hits.items()}
 
 

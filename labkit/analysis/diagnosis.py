@@ -63,14 +63,10 @@ def _can_judge(earlier: ErrorTerms, standards: Standards) -> bool:
 
 
 def _evidence(standards: Standards) -> Evidence:
-    """Gather the readings that have definitions. One that replaces the kit's has no stated tolerances."""
     kit, f = standards.kit, standards.frequencies_hz
-    defined = [c for c in standards.readings if c in standards.definitions or c.standard in kit.standards]
-    raw = {c: standards.readings[c] for c in defined if c != ISOLATION and c.standard not in standards.lengths_m}
-    true = {c: np.broadcast_to(standards.definition(c), reading.shape) for c, reading in raw.items()}
-    points = fits.sample(len(f))
-    if given := {c.standard: c for c in raw if c in standards.definitions}:
-        kit = kit.with_standards({name: Standard.from_data(f[points], true[c][points]) for name, c in given.items()})
+    defined = kit.standards.keys() - standards.lengths_m.keys()
+    raw = {c: reading for c, reading in standards.readings.items() if c != ISOLATION and c.standard in defined}
+    true = {c: standards.definition(c) for c in raw}
     thru = next((c for c in raw if len(c.ports) == 2 and _is_defined(kit.standard(c.standard), standards)), None)
     return Evidence(f, kit, raw, true, standards.switch_terms, thru)
 

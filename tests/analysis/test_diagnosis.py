@@ -196,15 +196,6 @@ def every_tenth(whole):
     return replace(whole, frequencies_hz=whole.frequencies_hz[::10], readings=readings, switch_terms=switch)
 
 
-def test_definitions_that_replace_the_kits_are_the_ones_tested():
-    whole = standards("coax", "solt")
-    given = replace(whole, kit=load_kit("ideal"), definitions={c: whole.definition(c) for c in whole.readings})
-    assert diagnose(given) == []
-    pair = on(1, "short", "open")
-    (finding,) = diagnose(replace(given, readings={swap(pair).get(c, c): x for c, x in given.readings.items()}))
-    assert finding.certain and set(pair) <= set(finding.suspects)
-
-
 def test_real_calibrations_raise_no_alarm_until_two_files_are_exchanged(shared_data):
     sets = list(real_sets(shared_data / "calibration"))
     assert [diagnose(each) for each in sets] == [[]] * 8
