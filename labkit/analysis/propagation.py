@@ -12,7 +12,7 @@ from labkit.analysis.calibration import ISOLATION, LINE_METHODS, Connection, Sta
 from labkit.analysis.calibration_terms import ErrorTerms, grid_difference
 from labkit.analysis.imperfections import Imperfections
 from labkit.analysis.sensitivity import Reading, Seen
-from labkit.analysis.uncertain import Complex, Key, Real, UncertainS
+from labkit.analysis.uncertain import Complex, Key, UncertainS
 from labkit.analysis.uncertain_inputs import Factor, Inputs, is_zero
 from labkit.errors import InputError
 
@@ -117,10 +117,7 @@ class _Model:
         ports = tuple(port - 1 for port in c.ports) if self._solved.ports == 2 else (0,)
         shape = (-1, len(ports), len(ports))
         if self._is_defined(c) and self._standards.method not in LINE_METHODS:
-            if c in self._standards.definitions:
-                s = self._regridded(_inward(self._standards.definitions[c].reshape(shape)))
-            else:
-                s = _inward(self._defined(c.standard).reshape(shape))
+            s = _inward(self._defined(c.standard).reshape(shape))
         else:
             terms = self._solved if len(ports) == 2 else self._solved.one_port(ports[0] + 1)
             s = self._regridded(_inward(terms.correct_array(self._standards.readings[c].reshape(shape))))
@@ -148,8 +145,7 @@ class _Model:
     def add_kit(self) -> None:
         kit = self._standards.kit
         for standard in dict.fromkeys(c.standard for c in self._seen if self._is_defined(c)):
-            in_kit = standard in kit.standards and all(c.standard != standard for c in self._standards.definitions)
-            source, terms = f"kit: {standard}", kit.terms(standard) if in_kit else None
+            source, terms = f"kit: {standard}", kit.terms(standard) if standard in kit.standards else None
             if terms is None:
                 self.missing.append(source)
             uses = [seen for c, seen in self._seen.items() if c.standard == standard]
