@@ -27,7 +27,7 @@ def listed(given: object) -> object:
         return given if isinstance(given, list | tuple) else (given,)
     items = [item.strip() for item in given.split(",")]
     bare = [item for item in items if re.fullmatch(r"[-+\d.eE]*\d", item)]
-    if len(bare) < len(items) and bare:
+    if 0 < len(bare) < len(items) and bare != ["0"] * (items[-1] == "0"):
         raise ValueError(f"in {given!r}, give every value its unit, and write decimals with a point")
     return items
 

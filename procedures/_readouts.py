@@ -22,7 +22,7 @@ _HIGHEST_VSWR = 10.0
 
 def extremes(network: UncertainS, sound: NDArray[np.bool_]) -> dict[str, Result]:
     """Return the greatest and least magnitude of each parameter. U95 is that of the value at that frequency."""
-    levels = np.where(sound[:, None, None] if sound.any() else True, decibels(network.s), np.nan)
+    levels = np.where(sound | ~sound.any(axis=0), decibels(network.s), np.nan)
     places, figures = {}, {}
     for i, j in entries(network.ports, transmission=True) + entries(network.ports, transmission=False):
         for suffix, word, find in (("max", "Greatest", np.nanargmax), ("min", "Least", np.nanargmin)):

@@ -79,14 +79,14 @@ def check_sweep(plan: TimeParameters, frequencies_hz: NDArray[np.float64], cutof
 def gated(
     plan: TimeParameters, network: UncertainS, cutoff_hz: float
 ) -> tuple[UncertainS, NDArray[np.bool_], list[str]]:
-    """Return the network after any gate, the frequencies that the gate leaves sound, and its warning."""
+    """Return the network after any gate, which of its values the gate leaves sound, and its warning."""
     gate = _gate(plan, network.frequencies_hz, cutoff_hz)
     if gate is None:
-        return network, np.ones(len(network.s), dtype=bool), []
+        return network, np.ones(network.s.shape, dtype=bool), []
     chosen = plan.gated_entries(network.ports)
     after = transform(lambda s: np.where(chosen, gate(s), s), network, pointwise=False)
     after = dataclasses.replace(after, not_evaluated=(*after.not_evaluated, "the gate's own error"))
-    return after, ~gate.spoiled, [gate.warning]
+    return after, ~(gate.spoiled[:, None, None] & chosen), [gate.warning]
 
 
 def time_findings(plan: TimeParameters, network: UncertainS, cutoff_hz: float) -> Findings:
@@ -149,6 +149,7 @@ def _response(plan: TimeParameters, f: NDArray[np.float64], cutoff_hz: float, s:
     times_s = None
     if plan.time_start is not None or plan.time_stop is not None:
         stop_s = time_domain.alias_free_range_s(f, cutoff_hz) / 2 if plan.time_stop is None else plan.time_stop
-        times_s = np.linspace(-abs(stop_s) / 20 if plan.time_start is None else plan.time_start, stop_s, _TIMES)
+        start_s = min(plan.gate_start or 0.0, 0.0) - abs(stop_s) / 20 if plan.time_start is None else plan.time_start
+        times_s = np.linspace(start_s, stop_s, _TIMES)
     mode = plan.time_mode or "band-pass"
     return time_domain.response(f, s, mode, times_s=times_s, cutoff_hz=cutoff_hz, kaiser=plan.window)

@@ -13,6 +13,7 @@ from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
+from labkit.errors import InputError
 from labkit.instruments import Sweep
 from labkit.plots import Curve, LinePlot, Plot
 from labkit.results import Array, Findings
@@ -75,6 +76,8 @@ def _check_ports(plan: Parameters, count: int) -> None:
 
 
 def _cutoff_hz(plan: Parameters, kit: Kit | None) -> float:
+    if kit is None and plan.cutoff is None and (plan.extension or plan.extension_delay or plan.time_mode):
+        raise InputError("the VNA's own calibration does not say if this is waveguide: give --cutoff, or 0 for coax")
     return (kit and kit.cutoff) or 0.0 if plan.cutoff is None else plan.cutoff
 
 
@@ -114,16 +117,27 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
 
 
 def _plots(run: Run) -> list[Plot]:
-    first, *rest = _traces.standard_plots(run)
-    i = min(len(run.arrays["port_in"]) - 1, 1)
-    word, before = (
-        ("ungated", run.arrays["s_ungated"]) if "s_ungated" in run.arrays else ("uncorrected", run.raw.get("s"))
-    )
-    if before is not None and isinstance(first, LinePlot):
-        faint = Curve(f"{_traces.label(i, 0)} {word}", run.arrays["frequency"], decibels(before[:, i, 0]), faint=True)
-        first = dataclasses.replace(first, curves=[*first.curves, faint])
-    budgets = _traces.budget_plots(run, dict.fromkeys([(i, 0), (0, 0)]))
-    return [first, *rest, *_readouts.format_plots(run), *_time_view.time_plots(run), *budgets]
+    second = min(len(run.arrays["port_in"]) - 1, 1)
+    return [
+        *(_with_earlier(plot, run) for plot in _traces.standard_plots(run)),
+        *_readouts.format_plots(run),
+        *_time_view.time_plots(run),
+        *_traces.budget_plots(run, dict.fromkeys([(second, 0), (0, 0)])),
+    ]
+
+
+def _with_earlier(plot: Plot, run: Run) -> Plot:
+    """Behind a plot's first magnitude, show what it was before the gate, or else before correction."""
+    is_gated = "s_ungated" in run.arrays
+    earlier = run.arrays["s_ungated"] if is_gated else run.raw.get("s") if kit_of(run) else None
+    if earlier is None or not (isinstance(plot, LinePlot) and plot.y.unit == "dB"):
+        return plot
+    first = plot.curves[0]
+    level = decibels(earlier[:, int(first.label[1]) - 1, int(first.label[2]) - 1])
+    if np.array_equal(level, first.y):
+        return plot
+    faint = Curve(f"{first.label} {'ungated' if is_gated else 'uncorrected'}", first.x, level, faint=True)
+    return dataclasses.replace(plot, curves=[*plot.curves, faint])
 
 
 procedure = Procedure(
