@@ -3,6 +3,7 @@ import pytest
 import skrf
 
 from labkit.analysis.time_domain import Gate, alias_free_range_s, response, time_of
+from labkit.analysis.uncertain import UncertainS, transform
 from labkit.errors import InputError
 
 F = np.linspace(8.2e9, 12.4e9, 401)
@@ -102,3 +103,13 @@ def test_a_gate_is_linear_along_any_axis(stop):
 def test_what_has_no_answer_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+def test_uncertainty_passes_through_a_gate():
+    s, late = (x[:, None, None] for x in (echo(5e-9), 0.01 * echo(20e-9)))
+    noisy = UncertainS(F, s, systematic={("kit", "late"): late}, random={("noise", "real"): np.full_like(s, 1e-3)})
+    gate = Gate(F, 0, 10e-9)
+    gated = transform(gate, noisy, pointwise=False)
+    assert abs(gated.systematic["kit", "late"])[~gate.spoiled].max() < 1e-4
+    variance = np.trace(gated.covariance("noise")[100:300, 0, 0], axis1=1, axis2=2).mean()
+    assert variance == pytest.approx(1e-6 * 10e-9 / alias_free_range_s(F), rel=0.15)
