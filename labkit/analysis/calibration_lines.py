@@ -28,6 +28,9 @@ def solve_lines(standards: Standards) -> ErrorTerms:
     with quietly():
         pairs = {line: _Pair(raw[thru], raw[line], line, f) for line in lines}
         gamma, doubts = _propagation(standards, pairs)
+        best = max(pairs.values(), key=lambda pair: float(np.median(pair.phase_deg)))
+        if not np.median(np.abs(best.reflection(reflect_raw))) > _LEAST_REFLECT:
+            raise MeasurementError(f"{reflect.standard!r} reflects too little. Was it connected to both ports?")
         if standards.method == "trl":
             solved, phase_deg = _trl(raw[thru], reflect_raw, raw[lines[0]], pairs[lines[0]])
             problem = f"the line is within {_LEAST_PHASE_DEG}° of the thru, or of a multiple of 180° from it"
@@ -39,8 +42,6 @@ def solve_lines(standards: Standards) -> ErrorTerms:
             problem = f"the lines' effective phase is below {_LEAST_PHASE_DEG}°"
         terms = from_eight_terms(solved, standards)
         found = terms.one_port(1).correct_array(reflect_raw[:, :1, :1])[:, 0, 0]
-    if not np.median(np.abs(found)) > _LEAST_REFLECT:
-        raise MeasurementError(f"{reflect.standard!r} reflects too little. Was it connected to both ports?")
     if (poor := ~(phase_deg >= _LEAST_PHASE_DEG)).any():
         doubts += (f"Ill-conditioned {describe_points(f, poor)}: {problem}. Add a line of another length.",)
 
@@ -51,17 +52,30 @@ def solve_lines(standards: Standards) -> ErrorTerms:
     moved: dict[str, Any] = {"transmission_tracking": named["transmission_tracking"] / through[:, np.newaxis]}
     for name in ("source_match", "reflection_tracking", "load_match"):
         moved[name] = named[name] * (sign / through)[:, np.newaxis]
-    ohm = standards.kit.standard(lines[0].standard).impedance or standards.kit.impedance
+    terms = replace(terms, **moved, warnings=doubts + sign_doubts, ill_conditioned=poor, gamma=gamma)
+    kit, label = standards.kit, f"{standards.kit.impedance:g} ohm"
+    if all(kit.standard(line.standard).length for line in lines):
+        line_ohm = np.mean([kit.line_impedance(line.standard, f) for line in lines], axis=0)
+        terms = _renormalised(terms, (line_ohm - kit.impedance) / (line_ohm + kit.impedance))
+        impedance = f"the guide's own, labelled {label}" if kit.cutoff else label
+        impedance += ", and is only as right as the kit's definition of the line"
+    else:
+        impedance = f"the line's own, for which {label} is only a label"
     planes = "in the middle of the thru" if np.all(through == 1) else "at the ends of the thru, as it is defined"
+    return replace(terms, reference=f"The reference impedance is {impedance}. The reference planes are {planes}.")
+
+
+def _renormalised(terms: ErrorTerms, step: Complex) -> ErrorTerms:
+    """Return the terms against a new impedance, in which the old one reflects `step`."""
+    old, r = terms.by_name(), np.reshape(step, (-1, 1))
+    source, load = 1 + r * old["source_match"], 1 + r * old["load_match"]
     return replace(
         terms,
-        **moved,
-        impedance_ohm=ohm,
-        warnings=doubts + sign_doubts,
-        ill_conditioned=poor,
-        gamma=gamma,
-        reference=f"The reference impedance is the line's own, for which {ohm:g} ohm is only a label. "
-        f"The reference planes are {planes}.",
+        directivity=old["directivity"] - r * old["reflection_tracking"] / source,
+        source_match=(old["source_match"] + r) / source,
+        reflection_tracking=old["reflection_tracking"] * (1 - r**2) / source**2,
+        load_match=(old["load_match"] + r) / load,
+        transmission_tracking=old["transmission_tracking"] * (1 - r**2) / (source * load),
     )
 
 

@@ -74,6 +74,8 @@ class Standards:
     """Raw: of shape (N,) on one port, and (N, 2, 2) between two. One-path uses only S11 and S21."""
     switch_terms: tuple[Complex, Complex] | None = None
     """Forward (a2/b2 while port 1 drives) and reverse."""
+    definitions: Mapping[Connection, Complex] = field(default_factory=dict)
+    """Definitions that take the place of the kit's, shaped like the readings."""
     lengths_m: Mapping[str, float] = field(default_factory=dict)
     """Each line's length beyond the thru. By default, the kit's."""
     eps_eff: float | None = None
@@ -97,6 +99,8 @@ class Standards:
         return array
 
     def definition(self, connection: Connection) -> Complex:
+        if connection in self.definitions:
+            return self.definitions[connection]
         return self.kit.definition(connection.standard, self.frequencies_hz)
 
     def reflections(self, port: int) -> tuple[dict[str, Complex], dict[str, Complex]]:

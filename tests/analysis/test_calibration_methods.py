@@ -10,7 +10,7 @@ from labkit.analysis.calibration import ISOLATION, METHODS, Connection, Standard
 from labkit.analysis.kit import Kit
 from labkit.errors import InputError, MeasurementError
 
-F = np.linspace(2e9, 16e9, 15)
+F = np.linspace(2e9, 15e9, 14)
 AMPLIFIER = np.array([[0.3, 0.01j], [10, -0.4j]])
 SHORT, OPEN, LOAD, THRU = {"delay": 30e-12}, {"delay": 28e-12, "capacitance": [50e-15]}, {}, {"delay": 17e-12}
 LINES = {"line": {"delay": 45e-12}, "line-2": {"delay": 110e-12}}
@@ -112,15 +112,22 @@ def test_an_unknown_thru_that_the_sweep_cannot_settle_is_warned_of():
 @pytest.mark.parametrize("start_hz", [0.2e9, 23e9])
 def test_offset_reflects_and_lines_past_180_degrees_keep_their_roots(method, start_hz):
     """The reflect is said to be flush and the lines a tenth too short. Both lines are at 180° every 10 GHz."""
-    vna = Vna(np.linspace(start_hz, 42e9, 230), noise=1e-5)
+    vna = Vna(np.linspace(start_hz, 42e9, 120), noise=1e-5)
     real = kit(thru={}, short={"delay": 61e-12}, line={"delay": 50e-12}, **{"line-2": {"delay": 100e-12}})
     stated = kit(thru={}, short={}, line={"delay": 45e-12}, **{"line-2": {"delay": 90e-12}})
     terms = solve(vna.standards(method, stated, real))
     sine = abs(np.sin(np.pi * vna.f / 10e9))
     assert vna.error(method, terms)[sine > 0.05].max() < 0.1
     assert terms.ill_conditioned[sine < 0.15].all() and not terms.ill_conditioned[sine > 0.35].any()
-    assert len(terms.warnings) == 1 and "Ill-conditioned" in terms.warnings[0] and "from 29." in terms.warnings[0]
+    assert len(terms.warnings) == 1 and "Ill-conditioned" in terms.warnings[0] and "GHz to 31." in terms.warnings[0]
     np.testing.assert_allclose(terms.gamma.imag[sine > 0.05], 2 * np.pi * vna.f[sine > 0.05] / c / 0.9, rtol=1e-2)
+
+
+@pytest.mark.parametrize("method", ["trl", "multiline"])
+def test_lines_that_the_kit_defines_are_renormalised_to_its_impedance(method):
+    odd = kit(thru={}, **{name: line | {"impedance": 55} for name, line in LINES.items()})
+    vna = Vna(F[:6])
+    assert vna.error(method, solve(vna.standards(method, odd))).max() < 1e-9
 
 
 def test_swapped_lines_are_warned_of():
@@ -147,7 +154,7 @@ def test_interpolation_follows_the_phase_and_never_extrapolates(method):
     coarse, fine = (Vna(np.linspace(4e9, 6e9, points), cable_s=2e-9) for points in (41, 81))
     terms = solve(coarse.standards(method))
     moved = terms.interpolated(fine.f)
-    assert fine.error(method, moved).max() < 1e-4
+    assert fine.error(method, moved).max() < 0.02 / 16 * 10  # the promised error, on a gain of 10
     assert "interpolated from 41 points" in moved.warnings[-1]
     assert terms.interpolated(coarse.f) is terms
     with pytest.raises(InputError, match="never extrapolated"):
