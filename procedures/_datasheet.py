@@ -9,10 +9,12 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from pydantic import Field, model_validator
 
-from labkit.analysis.between_points import Band
+from labkit.analysis.between_points import Band, Grid
+from labkit.analysis.datasheet import hertz
 from labkit.analysis.uncertain import Real
 from labkit.archive import Run
 from labkit.bench import Setup, Step
+from labkit.errors import InputError
 from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
 from labkit.results import Findings
 from labkit.run import Procedure, Session
@@ -33,19 +35,22 @@ class DeviceParameters(NetworkParameters):
 
     @model_validator(mode="after")
     def _band_in_order(self) -> Self:
-        self._check_band("band", self.band_start, self.band_stop)
-        self._check_swept("frequency", self.frequency)
+        if self.band_start and self.band_stop and self.band_start >= self.band_stop:
+            raise ValueError("band_start must be below band_stop")
         return self
 
-    def _check_band(self, name: str, start_hz: float | None, stop_hz: float | None) -> None:
-        if start_hz and stop_hz and start_hz >= stop_hz:
-            raise ValueError(f"{name}_start must be below {name}_stop")
-        self._check_swept(f"{name}_start", start_hz)
-        self._check_swept(f"{name}_stop", stop_hz)
+    def check_frequencies(self, start_hz: float, stop_hz: float) -> None:
+        """Refuse any stated frequency that this sweep does not reach."""
+        check_swept(start_hz, stop_hz, frequency=self.frequency, band_start=self.band_start, band_stop=self.band_stop)
 
-    def _check_swept(self, name: str, frequency_hz: float | None) -> None:
-        if frequency_hz and not (self.start or 0) <= frequency_hz <= (self.stop or math.inf):
-            raise ValueError(f"{name} must lie within the sweep, between start and stop")
+
+def check_swept(start_hz: float, stop_hz: float, **stated: float | None) -> None:
+    for name, frequency_hz in stated.items():
+        if frequency_hz and not Grid(np.array([start_hz, stop_hz])).holds(frequency_hz):
+            raise InputError(
+                f"{name} is {hertz(frequency_hz)}, outside the sweep, {hertz(start_hz, stop_hz)}. "
+                "Change it, or widen the sweep with start and stop"
+            )
 
 
 P = TypeVar("P", bound=DeviceParameters)
@@ -57,7 +62,7 @@ class Panel:
 
     title: str
     traces: str
-    """A pattern for the names of the arrays."""
+    """A pattern for the names of the traces."""
     axis: str = ""
     """Without it the traces are losses, and are drawn as magnitudes."""
     marks: str = ""
@@ -89,7 +94,7 @@ def device_test(
     """Return the procedure that measures all of a device's S-parameters, and reads its figures from them."""
 
     def acquire(plan: P, session: Session) -> None:
-        prepare(plan, session)
+        prepare(plan, session, check=lambda kit: plan.check_frequencies(*session.vna.frequencies_hz()[[0, -1]]))
         if numbering:
             session.ask(Step(numbering))
         measure_ports(plan, session, part, ports(plan))
@@ -118,7 +123,7 @@ def device_test(
 
 
 def _plot(run: Run, panel: Panel) -> LinePlot | None:
-    stored = {name: run.arrays.describe(name) for name in run.arrays if re.fullmatch(panel.traces, name)}
+    stored = {name: run.arrays.describe(name) for name in run.arrays if re.fullmatch(f"({panel.traces})_trace", name)}
     bands = run.arrays.get("band")
     if not stored or (panel.zoom and bands is None):
         return None
@@ -143,18 +148,18 @@ def _plot(run: Run, panel: Panel) -> LinePlot | None:
         curves.append(Curve(whole.label, f, drawn(whole.y), band=band))
     marks = [] if bands is None else [Mark("band", x) for x in bands.ravel() if f[0] < x < f[-1]]
     for name, result in run.results.items():
-        if result.value is None or not re.fullmatch(panel.marks or f"({panel.traces})(_min|_max)?", name):
+        if result.value is None or not re.fullmatch(panel.marks or f"({panel.traces})(_min|_max)?(_at_least)?", name):
             continue
-        words = name.replace("_", " ")
+        words, place = name.replace("_", " "), f"{name.removesuffix('_at_least')}_frequency"
         if result.unit == "Hz":
             marks.append(Mark(f"{words}: {result}", result.value))
-        elif f"{name}_frequency" in run.arrays:
-            x, y = float(run.arrays[f"{name}_frequency"]), sign * result.value
+        elif place in run.arrays:
+            x, y = float(run.arrays[place][0]), sign * result.value
             if name.endswith("balance_max"):  # it has no sign
-                y = math.copysign(y, np.interp(x, f, run.arrays[name.removesuffix("_max")]))
+                y = math.copysign(y, np.interp(x, f, run.arrays[name.removesuffix("max") + "trace"]))
             marks.append(Mark(f"{words}: {result}", x, y))
     unit = next(iter(stored.values())).unit
     return LinePlot(panel.title, across, Axis(panel.axis or "Magnitude", unit), curves, marks)
 
 
-MATCH = Panel("Match", r"return_loss_\d", marks=r"return_loss_\d_min")
+MATCH = Panel("Match", r"return_loss_\d", marks=r"return_loss_\d_min(_at_least)?")

@@ -12,7 +12,7 @@ from labkit.archive import Run
 from labkit.results import Findings
 from labkit.units import Decibels, Hertz
 
-from ._datasheet import MATCH, DeviceParameters, Panel, band_of, device_test
+from ._datasheet import MATCH, DeviceParameters, Panel, band_of, check_swept, device_test
 
 
 def _split(given: object) -> object:
@@ -20,6 +20,9 @@ def _split(given: object) -> object:
     if isinstance(given, str):
         return [part for part in re.split(r";|(?<!\d),|,(?!\d)", given) if part.strip()]
     return (given,) if isinstance(given, int | float) else given
+
+
+_Frequencies = Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], BeforeValidator(_split)]
 
 
 class Parameters(DeviceParameters):
@@ -31,20 +34,25 @@ class Parameters(DeviceParameters):
     """low-pass, high-pass, band-pass or band-stop. By default it is recognised."""
     ripple: Decibels | None = Field(default=None, gt=0)
     """How far below the peak the ripple bandwidth is read. By default, as far as the passband's deepest dip."""
-    shape_level: Decibels = Field(default=40.0, gt=3)
+    shape_level: Decibels = Field(default=30.0, gt=3)
     """How far below the peak the shape factor is read."""
-    reject_at: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], BeforeValidator(_split)] = Field((), max_length=50)
+    reject_at: _Frequencies | None = Field(default=None, max_length=50)
     """Frequencies at which to give the rejection, such as "9 GHz, 11 GHz"."""
     stopband_start: Hertz | None = Field(default=None, gt=0)
     """The start of a band in which to find the least rejection."""
     stopband_stop: Hertz | None = Field(default=None, gt=0)
     """The end of that band. If only one end is given, the other is the sweep's."""
 
+    def check_frequencies(self, start_hz: float, stop_hz: float) -> None:
+        super().check_frequencies(start_hz, stop_hz)
+        check_swept(start_hz, stop_hz, stopband_start=self.stopband_start, stopband_stop=self.stopband_stop)
+        for frequency_hz in self.reject_at or ():
+            check_swept(start_hz, stop_hz, reject_at=frequency_hz)
+
     @model_validator(mode="after")
-    def _stopband_swept(self) -> Self:
-        self._check_band("stopband", self.stopband_start, self.stopband_stop)
-        for frequency_hz in self.reject_at:
-            self._check_swept("reject_at", frequency_hz)
+    def _stopband_in_order(self) -> Self:
+        if self.stopband_start and self.stopband_stop and self.stopband_start >= self.stopband_stop:
+            raise ValueError("stopband_start must be below stopband_stop")
         return self
 
 
@@ -54,7 +62,7 @@ def _figures(plan: Parameters, run: Run) -> Callable[..., Findings]:
         kind=plan.kind,
         ripple_db=plan.ripple,
         shape_db=plan.shape_level,
-        reject_at_hz=plan.reject_at,
+        reject_at_hz=plan.reject_at or (),
         stopband_hz=band_of(plan.stopband_start, plan.stopband_stop, run.raw["frequency"]),
     )
 
@@ -68,7 +76,7 @@ procedure = device_test(
     ports=lambda plan: 2,
     figures=_figures,
     panels=[
-        Panel("Response", "insertion_loss", marks=r"\w+_edge|cutoff_frequency|depth|rejection_(\d+|min)"),
+        Panel("Response", "insertion_loss", marks=r"\w+_edge|cutoff_frequency|depth|rejection_(\d+|min)(_at_least)?"),
         Panel("Passband", "insertion_loss", zoom=True),
         MATCH,
         Panel("Group delay", "group_delay", "Group delay", zoom=True),

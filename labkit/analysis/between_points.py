@@ -49,8 +49,8 @@ class Grid:
             if end > first:
                 k = int(first + (sign * y[first:end]).argmax())
                 found.append((float(y[k]), float(self.f[k])))
-                if self.order >= 3 and (top := self._vertex(y, k)) and low <= top[1] <= high:
-                    found.append((max(top[0], 0.0) if power else top[0], top[1]))
+                if self.order >= 3 and (top := self._vertex(y, k)) and low <= top <= high:
+                    found.append((self.at(y, top, power=power), top))
         return max(found, key=lambda pair: sign * pair[0])
 
     def crossing(self, y: Real, level: float, start: int, stop: int) -> float:
@@ -74,16 +74,15 @@ class Grid:
         first = max(min(int(self.f.searchsorted(frequency_hz)) - count // 2, len(self.f) - count), 0)
         return slice(first, first + count)
 
-    def _vertex(self, y: Real, k: int) -> tuple[float, float] | None:
-        """Return the top of the parabola through a peak or dip and its neighbours."""
+    def _vertex(self, y: Real, k: int) -> float | None:
+        """Return where the parabola through a peak or dip and its neighbours turns."""
         if not 0 < k < len(y) - 1:
             return None
         x, values = self.f[k - 1 : k + 2].tolist(), y[k - 1 : k + 2].tolist()
         before, after = ((values[i + 1] - values[i]) / (x[i + 1] - x[i]) for i in (0, 1))
         if not before * after < 0:
             return None
-        where = (x[0] + x[1]) / 2 + (x[2] - x[0]) / 2 * before / (before - after)
-        return _polynomial(x, values, where), where
+        return float((x[0] + x[1]) / 2 + (x[2] - x[0]) / 2 * before / (before - after))
 
 
 def _polynomial(x: list[float], y: list[float], at: float) -> float:

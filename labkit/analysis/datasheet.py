@@ -1,7 +1,7 @@
 """Reads a datasheet's figures from a network: at one frequency and over a band, with uncertainty or as a bound.
 
 A device's test says which traces matter. A trace NAME gives the figures NAME, NAME_min and NAME_max, and the arrays
-NAME, NAME_low and NAME_high. The array FIGURE_frequency says where a figure was read.
+NAME_trace, NAME_trace_low and NAME_trace_high. The array FIGURE_frequency says where a figure was read.
 """
 
 import math
@@ -161,7 +161,7 @@ class Datasheet:
             found_hz = find(self.view)[1]
             near = [(found_hz, found_hz)]
             ceiling = float(high[self.grid.around(span if where == "min" else near)].max())
-            note = self._locate(full, found_hz, span)
+            note = self.locate(full, found_hz, span)
             self._figures[full] = _Figure(_first(find, 0.5), "dB", words, note, ceiling, self.buried(wave, near))
 
     def balance(
@@ -177,7 +177,7 @@ class Datasheet:
         for where, full, read in wanted:
             span = self._span(where)
             find, reason = _finder(read, span, int(where == "max")), self.obstacle(span, needs)
-            note = "" if reason else self._locate(full, find(self.view)[1], span)
+            note = "" if reason else self.locate(full, find(self.view)[1], span)
             self.figure(full, unit, description + _WORDS[where], _first(find), note, reason)
 
     def spread(self, name: str, description: str, wave: Wave, share: float = 1.0) -> None:
@@ -197,10 +197,12 @@ class Datasheet:
 
     def keep(self, name: str, description: str, unit: str, values: Real, low: Real, high: Real) -> None:
         """Store a trace, with its 95 % band if it has one."""
-        self.arrays[name] = Array(values, unit, ("frequency",), description)
+        self.arrays[f"{name}_trace"] = Array(values, unit, ("frequency",), description)
         if not np.isnan(low).all():
             for side, edge in (("low", low), ("high", high)):
-                self.arrays[f"{name}_{side}"] = Array(edge, unit, ("frequency",), f"The {side} edge of its 95 % band")
+                self.arrays[f"{name}_trace_{side}"] = Array(
+                    edge, unit, ("frequency",), f"The {side} edge of its 95 % band"
+                )
 
     def over(self, bands: Sequence[Band]) -> str:
         return f"Over {' and '.join(hertz(*band) for band in bands)}."
@@ -234,8 +236,9 @@ class Datasheet:
     def _span(self, where: Where) -> list[Band]:
         return [(self.frequency_hz, self.frequency_hz)] if where == "at" else self.bands
 
-    def _locate(self, name: str, found_hz: float, span: Sequence[Band]) -> str:
-        self.arrays[f"{name}_frequency"] = Array(np.array(found_hz), "Hz", (), f"Where {name} was read")
+    def locate(self, name: str, found_hz: float, span: Sequence[Band]) -> str:
+        """Store where a figure was read, and return that in words."""
+        self.arrays[f"{name}_frequency"] = Array(np.array([found_hz]), "Hz", ("place",), f"Where {name} was read")
         return (
             f"At {hertz(found_hz)}." if span[0][0] == span[0][1] else f"{self.over(span)[:-1]}; at {hertz(found_hz)}."
         )

@@ -42,7 +42,7 @@ def add_delay(sheet: Datasheet, spot: list[Band]) -> None:
     sheet.keep("group_delay", "Group delay", "s", values, values - spread, values + spread)
     for at_hz, _ in spot:
         near = int(np.abs(f - at_hz).argmin())
-        note = f"At {hertz(at_hz)}, over an aperture of {hertz(below[near] + above[near])}."
+        note = f"{sheet.locate('group_delay', at_hz, spot)} The aperture is {hertz(below[near] + above[near])}."
         sheet.figure(
             "group_delay", "s", "Group delay", lambda v: v.grid.at(v.once(delay), spot[0][0]), note, obstacle(spot)
         )

@@ -32,7 +32,7 @@ def filter_figures(
     frequency_hz: float | None = None,
     kind: FilterKind | None = None,
     ripple_db: float | None = None,
-    shape_db: float = 40.0,
+    shape_db: float = 30.0,
     reject_at_hz: Sequence[float] = (),
     stopband_hz: Band | None = None,
 ) -> Findings:
@@ -63,7 +63,9 @@ def filter_figures(
     else:
         sheet.loss("rejection", "Rejection", _THROUGH, "at", bands=spot)
     if shape.kind == "band-stop":
-        sheet.loss("depth", "Greatest rejection", _THROUGH, "max", bands=[shape.stopband])
+        edges = shape.edges(sheet.view, _EDGE_DB)
+        stopped = edges if math.isfinite(sum(edges)) else shape.stopband
+        sheet.loss("depth", "Greatest rejection", _THROUGH, "max", bands=[stopped])
     sheet.loss("insertion_loss", "Insertion loss", _THROUGH, "min", "max")
     sheet.spread("ripple", "Ripple, peak to peak", _THROUGH)
     sheet.match("at", "min") if passes else sheet.match("min")

@@ -37,10 +37,12 @@ def as_loss(name: str, result: Result, doubt: float, *, note: str, ceiling: floa
             cause = cause if doubt else "Nothing at all comes through."
             return {name: Result(None, "dB", None, result.description, f"{note} {cause}")}
         least = -float(decibels(ceiling))
+        left_out = "; ".join(line.source for line in result.budget if line.u is None)
+        basis = f"{note} Not evaluated, and so not in the bound: {left_out}." if left_out else note
         absent = f"{note} {cause} It is at least {math.floor(10 * least) / 10} dB."
         return {
             name: Result(None, "dB", None, result.description, absent),
-            f"{name}_at_least": Result(least, "dB", None, f"{result.description}: lower bound", result.note),
+            f"{name}_at_least": Result(least, "dB", None, f"{result.description}: lower bound", basis),
         }
     loss = -float(decibels(size))
     if result.U95 is None:

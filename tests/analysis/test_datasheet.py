@@ -57,7 +57,7 @@ def test_a_butterworth_corner_on_a_log_sweep(kind, power):
     got = values(found)
     assert f"{kind}-pass" in found.results["cutoff_frequency"].note
     assert got["cutoff_frequency"] == pytest.approx(1e9 * butterworth(3, 5) ** power, rel=1e-6)
-    assert got["shape_factor"] == pytest.approx(butterworth(40, 5) / butterworth(3, 5), rel=1e-6)
+    assert got["shape_factor"] == pytest.approx(butterworth(30, 5) / butterworth(3, 5), rel=1e-6)
     assert got["rejection_1"] == pytest.approx(10 * np.log10(1 + 2**10), abs=1e-5)
     poles = signal.buttap(5)[1]
     assert got["group_delay"] == pytest.approx((-poles.real / abs(1j - poles) ** 2).sum() / 2e9 / np.pi, rel=0.02)
@@ -76,7 +76,7 @@ def test_a_chebyshev_band_pass(order, f):
     assert got["ripple_bandwidth"] == pytest.approx(0.45e9, rel=2e-4)
     assert got["ripple"] == pytest.approx(0.5, abs=2e-3)
     assert got["return_loss_1_min"] == pytest.approx(-10 * np.log10(1 - 10**-0.05), abs=0.03)
-    assert got["shape_factor"] == pytest.approx(chebyshev(40, order, 0.5) / chebyshev(3, order, 0.5), rel=1e-4)
+    assert got["shape_factor"] == pytest.approx(chebyshev(30, order, 0.5) / chebyshev(3, order, 0.5), rel=1e-4)
 
 
 def test_a_band_stop():
@@ -84,7 +84,7 @@ def test_a_band_stop():
     got = values(found)
     assert got["bandwidth"] == pytest.approx(0.7e9 / butterworth(3, 3), rel=1e-5)
     assert got["ripple_bandwidth"] == pytest.approx(0.7e9 / butterworth(0.5, 3), rel=1e-5)
-    assert got["shape_factor"] == pytest.approx(butterworth(40, 3) / butterworth(3, 3), rel=1e-3)
+    assert got["shape_factor"] == pytest.approx(butterworth(30, 3) / butterworth(3, 3), rel=1e-3)
     assert got["rejection"] == pytest.approx(10 * np.log10(1 + (0.7 * 1.1 / (1.1**2 - 0.98)) ** 6), abs=0.01)
     assert got["insertion_loss_max"] == pytest.approx(0.5, abs=1e-3)
     assert got["depth"] is None, "its null is infinitely deep, and lies between two points"
@@ -94,7 +94,7 @@ def test_an_elliptic_skirt_is_read_before_its_lobes():
     network = designed(signal.ellip, 5, 0.1, 35, 1, "low", f=np.linspace(0.01e9, 3e9, 1001))
     dense = designed(signal.ellip, 5, 0.1, 35, 1, "low", f=np.linspace(1e9, 2e9, 100_001))
     first = [dense.frequencies_hz[np.argmax(abs(dense.s[:, 1, 0]) < 10 ** (-db / 20))] for db in (3, 40)]
-    got = values(filter_figures(network, stopband_hz=(1.5e9, 3e9)))
+    got = values(filter_figures(network, shape_db=40, stopband_hz=(1.5e9, 3e9)))
     assert got["shape_factor"] == pytest.approx(first[1] / first[0], rel=1e-4)
     assert got["rejection_min"] == pytest.approx(35, abs=1e-3)
 

@@ -127,13 +127,14 @@ def test_an_isolator_connected_backwards(tmp_path):
 @pytest.mark.parametrize(
     ("name", "options", "cause"),
     [
-        ("filter", {"stop": "11 GHz", "reject_at": "12 GHz"}, "reject_at must lie within the sweep"),
+        ("filter", {"reject_at": "13 GHz"}, "reject_at is 13 GHz, outside the sweep, 8.2 GHz to 12.4 GHz"),
         ("filter", {"kind": "notch"}, "band-stop"),
         ("coupler", {"band_start": "11 GHz", "band_stop": "9 GHz"}, "band_start must be below"),
         ("hybrid", {"kind": "splitter", "outputs": "3,4"}, "ports from 1 to 3"),
     ],
 )
 def test_bad_options_are_refused_before_anything_is_measured(tmp_path, name, options, cause):
-    with pytest.raises(labkit.InputError, match=cause):
+    with pytest.raises(labkit.InputError, match=cause) as caught:
         labkit.run_procedure(name, "sim:xband", out=tmp_path, **options)
-    assert not list(tmp_path.iterdir())
+    run = getattr(caught.value, "run", None)
+    assert run is None or not any(event.kind == "operator" for event in run.events)
