@@ -184,3 +184,12 @@ def test_noise_that_the_bench_file_does_not_state_is_measured(tmp_path, ports):
     assert "drift" in measured.not_evaluated
     ratio = measured.covariance("noise")[..., 0, 0] / stated.covariance("noise")[..., 0, 0]
     assert np.sqrt(ratio) == pytest.approx(1, abs=0.2)
+
+
+def test_an_earlier_calibration_shows_a_loose_load_that_sol_alone_cannot(tmp_path):
+    with labkit.open_bench("sim:coax", noise=False) as bench:
+        first = labkit.run_procedure("calibrate", bench, out=tmp_path, ports=1, **SWEEP)
+        fault_until_asked_again(bench, {"load.loose": True}, {"load.loose": False})
+        second = labkit.run_procedure("calibrate", bench, out=tmp_path, ports=1, **SWEEP)
+    assert "Measured again: the load on port 1" in second.warnings[0]
+    assert second.arrays["directivity_1"] == pytest.approx(first.arrays["directivity_1"], abs=1e-6)
