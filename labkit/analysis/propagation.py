@@ -117,7 +117,10 @@ class _Model:
         ports = tuple(port - 1 for port in c.ports) if self._solved.ports == 2 else (0,)
         shape = (-1, len(ports), len(ports))
         if self._is_defined(c) and self._standards.method not in LINE_METHODS:
-            s = _inward(self._defined(c.standard).reshape(shape))
+            if c in self._standards.definitions:
+                s = self._regridded(_inward(self._standards.definitions[c].reshape(shape)))
+            else:
+                s = _inward(self._defined(c.standard).reshape(shape))
         else:
             terms = self._solved if len(ports) == 2 else self._solved.one_port(ports[0] + 1)
             s = self._regridded(_inward(terms.correct_array(self._standards.readings[c].reshape(shape))))
@@ -145,7 +148,8 @@ class _Model:
     def add_kit(self) -> None:
         kit = self._standards.kit
         for standard in dict.fromkeys(c.standard for c in self._seen if self._is_defined(c)):
-            source, terms = f"kit: {standard}", kit.terms(standard) if standard in kit.standards else None
+            in_kit = standard in kit.standards and all(c.standard != standard for c in self._standards.definitions)
+            source, terms = f"kit: {standard}", kit.terms(standard) if in_kit else None
             if terms is None:
                 self.missing.append(source)
             uses = [seen for c, seen in self._seen.items() if c.standard == standard]
