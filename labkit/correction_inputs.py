@@ -73,8 +73,8 @@ class Inputs:
             base.with_standards(self._defined),
             readings,
             _switch_terms(switches) if needs_switch_terms(method) else None,
-            self._lengths_m,
-            eps_eff,
+            lengths_m=self._lengths_m,
+            eps_eff=eps_eff,
         )
         self.notes = [f"{name}: {source}" for name, source in self._sources.items()]
         if switches:

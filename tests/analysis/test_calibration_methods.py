@@ -1,5 +1,6 @@
 """Every method, against error boxes whose readings come from solving their flow graph."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -119,7 +120,8 @@ def test_offset_reflects_and_lines_past_180_degrees_keep_their_roots(method, sta
     sine = abs(np.sin(np.pi * vna.f / 10e9))
     assert vna.error(method, terms)[sine > 0.05].max() < 0.1
     assert terms.ill_conditioned[sine < 0.15].all() and not terms.ill_conditioned[sine > 0.35].any()
-    assert len(terms.warnings) == 1 and "Ill-conditioned" in terms.warnings[0] and "GHz to 31." in terms.warnings[0]
+    (warning,) = terms.warnings
+    assert re.search(r"Ill-conditioned .* from 2[89]\.\d+ GHz to 3[01]\.\d+ GHz", warning)
     np.testing.assert_allclose(terms.gamma.imag[sine > 0.05], 2 * np.pi * vna.f[sine > 0.05] / c / 0.9, rtol=1e-2)
 
 
