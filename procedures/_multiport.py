@@ -59,7 +59,8 @@ def _combined(run: Run, combine: Callable[[Mapping[Pair, Complexes], Complexes],
         reflections = np.concatenate([np.diagonal(each, axis1=-2, axis2=-1) for each in s[len(readings) :]], axis=-1)
         return combine(dict(zip(readings, s, strict=False)), reflections[..., :count])
 
-    if (repeatability_db := (run.meta["setup"].get("vna") or {}).get("repeatability")) is not None:
+    repeatability_db = run.meta["setup"]["vna"]["repeatability"]
+    if repeatability_db is not None and loads[0].evaluated:  # alone, it would pass for the whole uncertainty
         readings = multiport.with_reseating(readings, 10 ** (repeatability_db / 20))
     return transform(whole, *readings.values(), *loads)
 

@@ -106,6 +106,15 @@ def test_a_three_port_on_a_log_sweep_with_one_path(tmp_path):
     assert ["--non-reciprocal" in text for text in run.warnings] == [True]
 
 
+def test_the_vnas_own_calibration_gives_no_uncertainty_and_no_cutoff(tmp_path):
+    with labkit.open_bench("sim:coax") as opened:
+        labkit.run_procedure("calibrate", opened, out=tmp_path, upload=True, points=2)
+        run = labkit.run_procedure("sparams", opened, out=tmp_path, calibration="instrument", device_ports=3)
+        with pytest.raises(InputError, match="--cutoff"):
+            labkit.run_procedure("sparams", opened, out=tmp_path, calibration="instrument", extension="1mm,0")
+    assert run.results["s21_max"].U95 is None and "s_covariance" not in run.arrays
+
+
 def test_extension_deembedding_and_renormalising_apply_in_order(tmp_path):
     device = COAX.resistor(20) ** COAX.shunt_capacitor(0.3e-12)
     left, right = COAX.inductor(0.4e-9) ** COAX.line(7, "mm"), COAX.shunt_capacitor(0.2e-12) ** COAX.resistor(5)
