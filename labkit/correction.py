@@ -108,7 +108,7 @@ def describe_uncertainty(result: UncertainS) -> str:
     """Return each S-parameter's largest U95 in any direction of the complex plane, and what that leaves out."""
     missing = ", ".join(result.not_evaluated)
     if not result.evaluated:
-        return f"Uncertainty is not evaluated, since nothing is stated of: {missing}."
+        return f"Uncertainty is not evaluated, since nothing is stated of these sources: {missing}."
     widest = 1.96 * np.sqrt(np.linalg.eigvalsh(np.nan_to_num(result.covariance())).max(axis=(0, -1)).clip(min=0))
     figures = ", ".join(f"S{i + 1}{j + 1} {widest[i, j]:.2g}" for j, i in np.ndindex(widest.shape))
     return f"Largest U95 (linear) from the kit's tolerances alone: {figures}. Not evaluated: {missing}."

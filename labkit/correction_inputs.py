@@ -75,6 +75,7 @@ class Inputs:
             _switch_terms(switches) if needs_switch_terms(method) else None,
             lengths_m=self._lengths_m,
             eps_eff=eps_eff,
+            reflect_crosstalk=self._crosstalk() if method in LINE_METHODS else None,
         )
         self.notes = [f"{name}: {source}" for name, source in self._sources.items()]
         if switches:
@@ -107,6 +108,10 @@ class Inputs:
         if len(ports) > 1 or len(self._raw) > len(names):
             raise InputError("sol calibrates one port, so give each standard once, all on the same port; or use solt")
         return ports.pop() if ports else 1
+
+    def _crosstalk(self) -> Complex | None:
+        files = [network for (name, _), network in self._raw.items() if not self._joins_ports(name)]
+        return files[0].s[:, [1, 0], [0, 1]] if len(files) == 1 and files[0].nports == 2 else None
 
     def _joins_ports(self, name: str) -> bool:
         if self._kit and name in self._kit.standards:

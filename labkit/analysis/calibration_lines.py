@@ -7,7 +7,7 @@ import numpy as np
 from scipy.constants import c
 
 from labkit.analysis.calibration_roots import follow_sign
-from labkit.analysis.calibration_skrf import as_network, from_eight_terms, quietly, unterminated
+from labkit.analysis.calibration_skrf import as_network, from_eight_terms, quietly, unterminated, unterminated_reflect
 from labkit.analysis.calibration_standards import Connection, Standards
 from labkit.analysis.calibration_terms import Complex, ErrorTerms, Real, describe_points
 from labkit.errors import InputError, MeasurementError
@@ -87,7 +87,7 @@ def _reflect(standards: Standards) -> tuple[Connection, Complex]:
             f"{standards.method} needs one reflect, a short or an open, read on both ports, but has: "
             + (", ".join(f"{key.standard} on port {key.ports[0]}" for key in single) or "none")
         )
-    return single[0], np.stack([standards.readings[key] for key in single], axis=1)[:, :, np.newaxis] * np.eye(2)
+    return single[0], unterminated_reflect(standards, *single)
 
 
 class _Pair:

@@ -33,9 +33,7 @@ def quietly() -> Iterator[None]:
 
 
 def unterminated(standards: Standards, connection: Connection) -> Complex:
-    """Return a two-port reading without leakage and switch terms, as the eight-term model takes it."""
-    from skrf.calibration import unterminate
-
+    """Return a thru's or line's reading without leakage and switch terms, as the eight-term model takes it."""
     raw = standards.readings[connection].copy()
     raw[:, [1, 0], [0, 1]] -= _leakage(standards)
     if np.any(dead := raw[:, 1, 0] * raw[:, 0, 1] == 0):
@@ -43,6 +41,21 @@ def unterminated(standards: Standards, connection: Connection) -> Complex:
             f"{connection.standard!r} transmits nothing {describe_points(standards.frequencies_hz, dead)}. "
             "Was it connected, and measured in both directions?"
         )
+    return _unswitched(standards, raw)
+
+
+def unterminated_reflect(standards: Standards, first: Connection, second: Connection) -> Complex:
+    """Return the same for a reflect on both ports, as one two-port."""
+    raw = np.zeros((len(standards.frequencies_hz), 2, 2), dtype=np.complex128)
+    raw[:, 0, 0], raw[:, 1, 1] = standards.readings[first], standards.readings[second]
+    if standards.reflect_crosstalk is not None:
+        raw[:, [1, 0], [0, 1]] = standards.reflect_crosstalk - _leakage(standards)
+    return _unswitched(standards, raw)
+
+
+def _unswitched(standards: Standards, raw: Complex) -> Complex:
+    from skrf.calibration import unterminate
+
     if standards.switch_terms is None:
         return raw
     return np.asarray(unterminate(as_network(raw), *map(as_network, standards.switch_terms)).s)
@@ -62,7 +75,7 @@ def from_eight_terms(solved: Mapping[str, Complex], standards: Standards) -> Err
         far_tracking = tracking[:, ::-1] / (1 - directivity[:, ::-1] * switch)
         terms: list[Any] = [directivity, match, tracking, match[:, ::-1] + far_tracking * switch]
         terms += [far_tracking * np.stack([solved["k"], 1 / solved["k"]], axis=1), _leakage(standards)]
-    if np.any(singular := ~np.isfinite(terms).all(axis=(0, 2))):
+    if np.any(singular := np.asarray(~np.isfinite(terms).all(axis=(0, 2)))):
         raise MeasurementError(
             f"the standards do not determine the error terms {describe_points(standards.frequencies_hz, singular)}. "
             "Narrow the sweep or add a standard"

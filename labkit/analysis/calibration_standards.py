@@ -80,6 +80,8 @@ class Standards:
     """Each line's length beyond the thru. By default, the kit's."""
     eps_eff: float | None = None
     """A rough effective permittivity of the lines of `lengths_m`, to count their whole turns of phase."""
+    reflect_crosstalk: Complex | None = None
+    """The raw S21 and S12 of TRL's reflect, (N, 2), if it was read on both ports at once."""
 
     def __post_init__(self) -> None:
         _check_method(self.method)
