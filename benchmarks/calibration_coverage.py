@@ -1,6 +1,7 @@
 """How often the 95 % regions of corrected S-parameters hold the truth, over many simulated benches.
 
-Run `python benchmarks/calibration_coverage.py [BENCHES]`. It exits with 1 if a target is missed. See docs/benchmarks.md.
+Run `python benchmarks/calibration_coverage.py [BENCHES]`. It exits with 1 if a target is missed, or if the diagnosis
+raises a false alarm. See docs/benchmarks.md.
 """
 
 import sys

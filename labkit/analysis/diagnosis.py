@@ -1,6 +1,6 @@
 """Noticing and naming a wrong, swapped or loose standard. docs/kits.md says what each test can and cannot see."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -28,6 +28,9 @@ class Finding:
     message: str
     certain: bool
     """Whether a calibration from these readings is surely bad. If not, there may be an innocent cause."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", self.message[:1].upper() + self.message[1:])
 
 
 def diagnose(
@@ -63,10 +66,14 @@ def _can_judge(earlier: ErrorTerms, standards: Standards) -> bool:
 
 
 def _evidence(standards: Standards) -> Evidence:
+    """Gather the readings that have definitions. One that replaces the kit's has no stated tolerances."""
     kit, f = standards.kit, standards.frequencies_hz
-    defined = kit.standards.keys() - standards.lengths_m.keys()
-    raw = {c: reading for c, reading in standards.readings.items() if c != ISOLATION and c.standard in defined}
-    true = {c: standards.definition(c) for c in raw}
+    defined = [c for c in standards.readings if c in standards.definitions or c.standard in kit.standards]
+    raw = {c: standards.readings[c] for c in defined if c != ISOLATION and c.standard not in standards.lengths_m}
+    true = {c: np.broadcast_to(standards.definition(c), reading.shape) for c, reading in raw.items()}
+    points = fits.sample(len(f))
+    if given := {c.standard: c for c in raw if c in standards.definitions}:
+        kit = kit.with_standards({name: Standard.from_data(f[points], true[c][points]) for name, c in given.items()})
     thru = next((c for c in raw if len(c.ports) == 2 and _is_defined(kit.standard(c.standard), standards)), None)
     return Evidence(f, kit, raw, true, standards.switch_terms, thru)
 
@@ -120,13 +127,17 @@ def _contradiction(evidence: Evidence, changed: list[Finding]) -> Finding | None
         message = f"{opening}. Is {evidence.kit.name} the right kit, and is every standard tight and clean?"
         return Finding(tuple(evidence.raw), message, certain)
     suspects = tuple(c for c in evidence.raw if any(c in slip.suspects for slip in slips))
-    return Finding(suspects, f"{opening}. Most likely {', or '.join(dict.fromkeys(map(_told, slips)))}.", certain)
+    places: dict[str, list[str]] = {}
+    for slip in slips:
+        places.setdefault(_told(slip), []).append(_where(slip.suspects))
+    guesses = [told + (where[0] if len(where) == 1 else " on either port") for told, where in places.items()]
+    return Finding(suspects, f"{opening}. Most likely {', or '.join(guesses)}.", certain)
 
 
 def _told(slip: Slip) -> str:
     if slip.kind == "wrong":
-        return f"the {slip.instead} was connected in place of {_names(slip.suspects)}"
-    return f"{_names(slip.suspects)} {'were swapped' if slip.kind == 'swapped' else 'was loose'}"
+        return f"the {slip.instead} was connected in place of {_listed(slip.suspects)}"
+    return f"{_listed(slip.suspects)} {'were swapped' if slip.kind == 'swapped' else 'was loose'}"
 
 
 def _corrected(evidence: Evidence, terms: ErrorTerms) -> fits.Values:
@@ -249,9 +260,16 @@ def _name(connection: Connection) -> str:
     return _names((connection,))
 
 
-def _names(connections: Iterable[Connection], word: str = "and") -> str:
+def _names(connections: Sequence[Connection], word: str = "and") -> str:
     """Name connections on one port, or the same standards on each: "the short and the open on port 1"."""
-    listed = list(connections)
-    ports = {c.ports[0] for c in listed if len(c.ports) == 1}
-    where = "" if not ports else f" on port {min(ports)}" if len(ports) == 1 else " on both ports"
-    return f" {word} ".join(dict.fromkeys(f"the {c.standard}" for c in listed)) + where
+    return _listed(connections, word) + _where(connections)
+
+
+def _listed(connections: Sequence[Connection], word: str = "and") -> str:
+    *most, last = dict.fromkeys(f"the {c.standard}" for c in connections)
+    return f"{', '.join(most)} {word} {last}" if most else last
+
+
+def _where(connections: Sequence[Connection]) -> str:
+    ports = {c.ports[0] for c in connections if len(c.ports) == 1}
+    return "" if not ports else f" on port {min(ports)}" if len(ports) == 1 else " on both ports"

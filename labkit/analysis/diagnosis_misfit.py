@@ -84,19 +84,18 @@ class Evidence:
         """Return the largest misfit that sound standards could give."""
         centre = self.misfit(true)
         variance = np.zeros(centre.shape)
+        rough = np.zeros(centre.shape)
         for name in dict.fromkeys(connection.standard for connection in self.raw):
-            for change in changes(self.kit, name, self.f):
+            for term, change in zip(self.kit.terms(name) or (), changes(self.kit, name, self.f), strict=True):
                 moved = {c: x + change if c.standard == name else x for c, x in true.items()}
-                variance += np.abs(self.misfit(moved) - centre) ** 2
-        # A sensitivity that large means that the solution has broken down, not that the misfit is harmless.
-        return np.asarray((FLOOR if self.stated else UNSTATED) + np.minimum(SIGMAS * np.sqrt(variance), 0.3)) + (
-            self._loosely_known()
-        )
-
-    def _loosely_known(self) -> Real:
-        if self.thru and self.kit.standard(self.thru.standard).use == "unknown-thru":
-            return 2 * SIGMAS * spread(self.kit, self.thru.standard, self.f)
-        return np.zeros(len(self.f))
+                effect = np.abs(self.misfit(moved) - centre)
+                if self.kit.standard(name).use == "unknown-thru":  # wide limits, which are added up
+                    rough += effect * (np.sqrt(3) if term.distribution == "uniform" else SIGMAS)
+                else:
+                    variance += effect**2
+        # A greater sensitivity means that the solution has broken down, not that the misfit is harmless.
+        fine = np.minimum(SIGMAS * np.sqrt(variance), 0.3)
+        return np.asarray((FLOOR if self.stated else UNSTATED) + fine + np.minimum(rough, 2))
 
 
 def changes(kit: Kit, name: str, f: Real) -> list[Complex]:
@@ -145,21 +144,19 @@ def loose_joints(evidence: Evidence, allowed: Real) -> Iterator[Slip]:
     from scipy.optimize import least_squares
 
     omega = evidence.f / evidence.f.max()
+
+    def loosened(x: Real, piece: tuple[Connection, ...], end: int) -> Values:
+        series, shunt = x[0] + 1j * omega * x[1], 1j * omega * x[2]
+        return {c: _behind(series, shunt, s, end) if c in piece else s for c, s in evidence.true.items()}
+
+    def left(x: Real, piece: tuple[Connection, ...], end: int) -> Real:
+        return np.asarray(evidence.misfit(loosened(x, piece, end)) / allowed).ravel().view(np.float64)
+
     for piece in _pieces(evidence):
         for end in range(len(piece[0].ports)):
-
-            def loosened(x: Real, piece: tuple[Connection, ...] = piece, end: int = end) -> Values:
-                series, shunt = x[0] + 1j * omega * x[1], 1j * omega * x[2]
-                return {c: _behind(series, shunt, s, end) if c in piece else s for c, s in evidence.true.items()}
-
-            fit = least_squares(
-                lambda x: (evidence.misfit(loosened(x)) / allowed).ravel().view(np.float64),
-                np.full(3, 0.02),
-                bounds=([0, -0.2, -0.2], 2),
-                max_nfev=10,
-                ftol=0.01,
-            )
-            yield Slip("loose", piece, loosened(fit.x))
+            start, bounds = np.full(3, 0.02), ([0, -0.2, -0.2], 2)
+            fit = least_squares(left, start, bounds=bounds, args=(piece, end), max_nfev=10, ftol=0.01)
+            yield Slip("loose", piece, loosened(fit.x, piece, end))
 
 
 def _pieces(evidence: Evidence) -> list[tuple[Connection, ...]]:

@@ -78,7 +78,7 @@ def test_one_standard_connected_twice_is_noticed_at_once():
 def test_a_swap_is_named(name, method, pair):
     (finding,) = diagnose(standards(name, method, instead=swap(pair)))
     assert finding.certain and set(pair) <= set(finding.suspects) and THRU not in finding.suspects
-    assert f"the {pair[0].standard} and the {pair[1].standard} on port {pair[0].ports[0]} were sw" in finding.message
+    assert f"the {pair[0].standard} and the {pair[1].standard} were swapped" in finding.message
 
 
 def test_a_swap_on_both_ports_shows_only_against_an_earlier_calibration():
@@ -194,6 +194,15 @@ def real_sets(root):
 def every_tenth(whole):
     readings, switch = {c: x[::10] for c, x in whole.readings.items()}, tuple(x[::10] for x in whole.switch_terms)
     return replace(whole, frequencies_hz=whole.frequencies_hz[::10], readings=readings, switch_terms=switch)
+
+
+def test_definitions_that_replace_the_kits_are_the_ones_tested():
+    whole = standards("coax", "solt")
+    given = replace(whole, kit=load_kit("ideal"), definitions={c: whole.definition(c) for c in whole.readings})
+    assert diagnose(given) == []
+    pair = on(1, "short", "open")
+    (finding,) = diagnose(replace(given, readings={swap(pair).get(c, c): x for c, x in given.readings.items()}))
+    assert finding.certain and set(pair) <= set(finding.suspects)
 
 
 def test_real_calibrations_raise_no_alarm_until_two_files_are_exchanged(shared_data):
