@@ -15,8 +15,8 @@ from labkit.errors import InputError
 from labkit.run import Session
 from labkit.units import Decibels, parse_quantity
 
-from ._network import connect, measure, prepare
-from ._spot import SpotParameters, quiet, spot
+from ._network import connect, measure
+from ._spot import SpotParameters, prepare_spot
 
 _MOST_SETTINGS = 200
 
@@ -71,8 +71,7 @@ def step_through(plan: DialParameters, session: Session, dial: Dial) -> None:
     """Calibrate, connect the device once, and sweep at each setting."""
     if len(set(dial.settings)) < 2:
         raise InputError("give at least two different settings")
-    prepare(plan, session, default_sweep=quiet)
-    spot(plan, session.setup, session.vna.frequencies_hz())
+    prepare_spot(plan, session)
     session.save("setting", dial.settings, dial.unit, ["setting"], "The dial's reading")
     positions = dial.positions
     if plan.knob:

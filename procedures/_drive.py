@@ -13,8 +13,8 @@ from labkit.run import Session
 from labkit.scpi import CommandError
 from labkit.units import Dbm, Decibels
 
-from ._network import connect, measure, prepare, quick
-from ._spot import SpotParameters, quiet, spot
+from ._network import connect, measure, quick
+from ._spot import SpotParameters, prepare_spot
 
 _MARGIN_DB = 1.0  # for gain that expands, and for mismatch
 _PAD_TOLERANCE_DB = 3.0
@@ -61,9 +61,8 @@ class Parameters(SpotParameters):
 def acquire(plan: Parameters, session: Session) -> None:
     # The instrument's own calibration is taken at its present level.
     sweep = plan.model_copy(update={"power": None}) if plan.calibration == "instrument" else plan
-    prepare(sweep, session, default_sweep=quiet)
+    prepare_spot(sweep, session)
     vna = session.vna
-    spot(plan, session.setup, vna.frequencies_hz())
     ceiling = vna.ceiling_dbm
     vna.ceiling_dbm = plan.max_drive if ceiling is None else min(ceiling, plan.max_drive)
     try:

@@ -12,11 +12,11 @@ from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
-from labkit.instruments import Sweep
 from labkit.results import Array, Result
+from labkit.run import Session
 from labkit.units import Hertz, format_quantity
 
-from ._network import NetworkParameters
+from ._network import NetworkParameters, prepare
 
 
 class SpotParameters(NetworkParameters):
@@ -24,9 +24,13 @@ class SpotParameters(NetworkParameters):
     """Where figures are quoted: the nearest point of the sweep. By default the device's, or the middle of the sweep."""
 
 
-def quiet(band: Sweep) -> Sweep:
-    """Return the default sweep of a test that reads small signals."""
-    return replace(band, points=201, if_bandwidth_hz=100.0)
+def prepare_spot(plan: SpotParameters, session: Session) -> None:
+    """`prepare` for a test that reads small signals. A frequency outside the sweep is refused before calibrating."""
+
+    def check(_: object) -> None:
+        spot(plan, session.setup, session.vna.frequencies_hz())
+
+    prepare(plan, session, default_sweep=lambda band: replace(band, points=201, if_bandwidth_hz=100.0), check=check)
 
 
 def spot(plan: SpotParameters, setup: Setup, frequencies_hz: Reals) -> int:

@@ -55,6 +55,9 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
             note += " The cable's loss is not taken off." * (plan.cable_loss is None)
         results[name] = result if result.value is None else replace(result, note=f"{note} {result.note}".strip())
     start_db = amplifier.compressed_at_start_db(levels, decibels(s21)[:, index])
+    for name in ("gain", "gain_min", "gain_max"):
+        if results[name].value is not None:
+            results[name] = amplifier.limited(results[name], "compression at the first level", abs(start_db))
     if start_db > _NOTABLE_COMPRESSION_DB:
         warnings.append(f"The gain is already falling at {plan.power:g} dBm, so it is no small signal. Lower --power.")
     if plan.cable_loss is None and any(large[name].value is not None for name in ("input_p1db", "saturated_power")):

@@ -19,8 +19,8 @@ from labkit.units import Decibels
 
 from ._dial import Dial, DialParameters, step_through
 from ._dial_figures import ATTENUATION, against_setting, dial_plots, insertion_loss
-from ._network import connect, corrected, measure, needs_vna, prepare
-from ._spot import quiet, spot, worst_match
+from ._network import connect, corrected, measure, needs_vna
+from ._spot import prepare_spot, spot, worst_match
 from ._traces import network_arrays, standard_plots
 
 _SETTINGS = {
@@ -66,8 +66,7 @@ def _dial(plan: Parameters) -> Dial:
 def _acquire(plan: Parameters, session: Session) -> None:
     if not plan.fixed:
         return step_through(plan, session, _dial(plan))
-    prepare(plan, session, default_sweep=quiet)
-    spot(plan, session.setup, session.vna.frequencies_hz())
+    prepare_spot(plan, session)
     measure(session, "s", connect("pad"))
 
 

@@ -114,8 +114,8 @@ def compression(levels_dbm: Reals, readings: Sequence[UncertainS], ending: str) 
     results = {}
     for row, (name, (unit, description)) in enumerate(FIGURES.items()):
         result = scalar(linear(row), *(readings[k] for k in used), unit=unit, description=description)
-        result = _limited(result, "interpolation between levels", interpolation[row])
-        results[name] = _limited(result, "compression at the first level", abs(by_gain[row, 0] * start_db))
+        result = limited(result, "interpolation between levels", interpolation[row])
+        results[name] = limited(result, "compression at the first level", abs(by_gain[row, 0] * start_db))
     return results
 
 
@@ -137,9 +137,9 @@ def saturation(levels_dbm: Reals, readings: Sequence[UncertainS], ending: str) -
     near = slice(first := min(top - 1, len(outputs) - 3), first + 3)
     parabola = np.polynomial.Polynomial.fit(levels_dbm[near], outputs[near], 2)
     between = max(float(parabola.linspace(201)[1].max() - outputs[top]), 0.0)
-    level = levels_dbm[top] + between
+    level = levels_dbm[top] + max(rest, between)
     result = scalar(lambda s: level + gain_db(s)[0], readings[top], unit="dBm", description=description)
-    return _limited(result, "output beyond the greatest reading", max(rest, between / 2))
+    return limited(result, "output beyond the greatest reading", max(rest, between / 2))
 
 
 def absolute(result: Result, uncertainty_db: float | None) -> Result:
@@ -152,5 +152,6 @@ def absolute(result: Result, uncertainty_db: float | None) -> Result:
     return replace(widened(result, "absolute level", None), U95=None, note=note)
 
 
-def _limited(result: Result, source: str, limit: Any) -> Result:
+def limited(result: Result, source: str, limit: Any) -> Result:
+    """Add to a budget an error that lies within `limit`."""
     return widened(result, source, float(limit) / math.sqrt(3), "rectangular")
