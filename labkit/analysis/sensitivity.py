@@ -7,7 +7,6 @@ waves out of the network and a[:, k] = e_k + match[:, k] · b[:, k] those into i
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -109,7 +108,7 @@ def _twelve_term(device: Reading, reflects: Sequence[Seen], thru: Seen | None, o
     def per_term(i: int, k: int) -> Complex:
         # In one-path the flipped device is read through the forward terms, so those act on both columns.
         places = [(i, k), (1 - i, 1 - k)] if one_path and thru else [(i, k)]
-        return reduce(np.add, (device.per_term(*at)[:, :, np.newaxis] * device.inverse[at[1]] for at in places))
+        return mixed((device.per_term(*at)[:, :, np.newaxis] for at in places), (device.inverse[c] for _, c in places))
 
     gains: dict[Seen, Gains] = {}
     for k in sorted({seen.ports[0] for seen in reflects}):

@@ -205,19 +205,20 @@ def inputs_of(networks: Iterable[UncertainS], kind: str) -> Iterator[tuple[Key, 
         yield key, [table.get(key) for table in tables]
 
 
-def noise_draws(networks: Iterable[UncertainS], count: int, source: str | None = None) -> list[Complex]:
-    """Return `count` draws of each network's random error, as (count, N, n, n). An input always draws the same."""
-    draws = []
-    for network in networks:
-        total = np.zeros((len(network.s), count, network.ports**2), dtype=np.complex128)
-        keys = [key for key in network.random if source in (None, key[0])]
-        for start in range(0, len(keys), 16):
-            batch = keys[start : start + 16]
-            weights = np.stack([generator(key).standard_normal((count, len(total))).T for key in batch], axis=-1)
-            changes = np.stack([network.random[key].reshape(len(total), -1) for key in batch], axis=1)
-            total += (weights @ np.ascontiguousarray(changes, dtype=np.complex128).view(np.float64)).view(np.complex128)
-        draws.append(np.moveaxis(total, 1, 0).reshape(count, *network.s.shape))
-    return draws
+def noise_draws(networks: Iterable[UncertainS], count: int, source: str) -> Iterator[tuple[Complex, ...]]:
+    """Yield `count` draws of each network's random error from one source. An input always draws the same."""
+
+    def draws(network: UncertainS) -> Iterator[Complex]:
+        keys, points = [key for key in network.random if key[0] == source], len(network.s)
+        changes = np.empty((points, len(keys), network.ports**2), dtype=np.complex128)
+        for index, key in enumerate(keys):
+            changes[:, index] = network.random[key].reshape(points, -1)
+        generators = [generator(key) for key in keys]
+        for _ in range(count):
+            weights = np.array([rng.standard_normal(points) for rng in generators]).T.reshape(points, 1, len(keys))
+            yield (weights @ changes.view(np.float64)).view(np.complex128).reshape(network.s.shape)
+
+    return zip(*map(draws, networks), strict=True)
 
 
 def generator(key: Key) -> np.random.Generator:
@@ -227,7 +228,7 @@ def generator(key: Key) -> np.random.Generator:
 
 def _sample(networks: tuple[UncertainS, ...]) -> Iterator[tuple[Key, list[Complex | None]]]:
     for source in dict.fromkeys(source for network in networks for source, _ in network.random):
-        for index, draw in enumerate(zip(*noise_draws(networks, _DRAWS, source), strict=True)):
+        for index, draw in enumerate(noise_draws(networks, _DRAWS, source)):
             yield (source, f"draw {index}"), [change / np.sqrt(_DRAWS) for change in draw]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labkit.analysis import uncertain
 from labkit.analysis.budget import NOT_EVALUATED
@@ -16,9 +17,7 @@ _PAIRS = 24  # of opposite draws of the noise
 _TRIALS = 12  # of all systematic inputs together, to test the first-order result
 _MORE_TRIALS = 200  # where it fails
 _LINEAR = 0.3  # the most that the trials may differ from first order, against the standard uncertainty
-# Noise lifts the maximum of a flat trace by some b. As much noise again lifts it by a further (√2 - 1) b, and only
-# that can be observed. The standard uncertainty allowed is 0.6 b, so that U95 holds b and its scatter.
-_BIAS = 0.6 / (math.sqrt(2) - 1)
+_BIAS_SHARE = 0.65  # of a bias as its standard uncertainty: a maximum's error is within 1.3 times its mean, at 95 %
 
 
 class _Figures:
@@ -33,8 +32,8 @@ class _Figures:
         values = np.array([np.nan if found.get(name) is None else found[name] for name in self._names], dtype=float)
         return np.where(np.isfinite(values), values, np.nan)
 
-    def moved(self, changes: Sequence[Complex | None]) -> Real:
-        s = [n.s if change is None else n.s + change for n, change in zip(self._networks, changes, strict=True)]
+    def moved(self, changes: Sequence[Complex]) -> Real:
+        s = [n.s + change for n, change in zip(self._networks, changes, strict=True)]
         try:
             with np.errstate(all="ignore"):
                 return self._read(s) - self.values
@@ -51,14 +50,19 @@ def evaluate(
     units = [about[0] for about in figures.values()]
     exists = np.isfinite(model.values)
 
-    def moved(changes: Sequence[Complex | None]) -> Real:
+    def moved(changes: Sequence[Complex]) -> Real:
         step = model.moved(changes)
         # A wrapped phase that crosses ±180° has not moved by a turn.
         wrapped = np.array([unit == "deg" for unit in units]) & (np.abs(step) > 270)
         return np.where(wrapped, (step + 180) % 360 - 180, step)
 
-    inputs = dict(uncertain.inputs_of(networks, "systematic")) if exists.any() else {}
-    slopes = np.array([moved(changes) for changes in inputs.values()]).reshape(len(inputs), len(figures))
+    inputs = list(dict.fromkeys(key for network in networks for key in network.systematic if exists.any()))
+    # Single precision halves the memory, and is ample for changes that are themselves small.
+    stacks = [np.zeros((len(inputs), *network.s.shape), dtype=np.complex64) for network in networks]
+    for network, stack in zip(networks, stacks, strict=True):
+        for row, key in enumerate(inputs):
+            stack[row] = network.systematic.get(key, 0)
+    slopes = np.array([moved(changes) for changes in zip(*stacks, strict=True)]).reshape(len(inputs), len(figures))
     lost = np.isnan(slopes).any(axis=0)
     slopes = np.nan_to_num(slopes)
     variances: dict[tuple[str, str], Real] = {}
@@ -68,33 +72,29 @@ def evaluate(
         variances[source, shape] = (slopes[[key[0] == source for key in inputs]] ** 2).sum(axis=0)
     systematic = sum(variances.values(), np.zeros(len(figures)))
 
-    noise, sampled = np.zeros(len(figures)), np.zeros(len(figures))
+    noise, sampled, offset = np.zeros((3, len(figures)))
     for source in dict.fromkeys(source for network in networks for source, _ in network.random if exists.any()):
-        draws = list(zip(*uncertain.noise_draws(networks, _PAIRS, source), strict=True))
-        steps = np.array([[moved([sign * change for change in draw]) for draw in draws] for sign in (1, -1)])
-        lost |= np.isnan(steps).any(axis=(0, 1))
-        count = np.maximum(np.isfinite(steps).sum(axis=(0, 1)), 1)
-        shift = np.nansum(steps, axis=(0, 1)) / count
-        scatter = np.nansum((steps - shift) ** 2, axis=(0, 1)) / count
+        scatter, bias, vanished = _noise(moved, networks, source)
+        lost |= vanished
         variances[source, "normal"] = variances.get((source, "normal"), 0) + scatter
-        variances[f"bias from {source}", "estimated"] = np.where(shift**2 > 0.01 * scatter, (_BIAS * shift) ** 2, 0)
+        variances[f"bias from {source}", "estimated"] = (_BIAS_SHARE * bias) ** 2
         noise += scatter + variances[f"bias from {source}", "estimated"]
         sampled += scatter
+        offset += bias
 
     total = systematic + noise
     scale = np.where(total > 0, total, 1.0)
     share = ((slopes[[key in bounded for key in inputs]] ** 2 / scale) ** 2).sum(axis=0)
     # The second term is Student's, to first order, for a scatter that is known from few draws.
     expanded = np.sqrt(total) * (uncertain.coverage_factor(share) + 2.5 * (sampled / scale) ** 2 / _PAIRS)
+    # A bias lies to one side, so U95 must also reach the one-sided 95 % point beyond it.
+    expanded = np.maximum(expanded, (offset > 0) * (offset + 1.645 * np.sqrt(systematic + sampled)))
 
     def trials(count: int) -> tuple[Real, Real]:
         """Return how far the figures move when all systematic inputs err at once, and the first-order forecast."""
         weights = np.array([_draw(key, count, key in bounded) for key in inputs]).T
-        stacks = [
-            np.array([np.zeros_like(n.s) if changes[index] is None else changes[index] for changes in inputs.values()])
-            for index, n in enumerate(networks)
-        ]
-        return np.array([moved([np.tensordot(w, stack, 1) for stack in stacks]) for w in weights]), weights @ slopes
+        steps = [moved([np.tensordot(w, stack, 1) for stack in stacks]) for w in weights.astype(np.complex64)]
+        return np.array(steps), weights @ slopes
 
     remarks = [""] * len(figures)
     if inputs:
@@ -137,6 +137,31 @@ def evaluate(
             (*lines, *(Contribution(source, None, NOT_EVALUATED) for source in missing)),
         )
     return results
+
+
+def _noise(
+    moved: Callable[[Sequence[Complex]], Real], networks: Sequence[UncertainS], source: str
+) -> tuple[Real, Real, NDArray[np.bool_]]:
+    """Return each figure's variance and bias from a random source, and whether that can make it vanish.
+
+    Noise lifts the maximum of a flat trace by some b. Adding as much again makes that √2 b, and twice as much √5 b.
+    The second rise tells b best, since the first is small just when the trace's own maximum happens to be high.
+    """
+
+    def trials(size: float, pairs: int) -> Real:
+        draws = uncertain.noise_draws(networks, pairs, source)
+        return np.array([moved([by * change for change in draw]) for draw in draws for by in (size, -size)])
+
+    def mean(values: Real) -> Real:
+        return np.asarray(np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1))
+
+    steps = trials(1, _PAIRS)
+    shift = mean(steps)
+    scatter, bias = mean((steps - shift) ** 2), np.zeros_like(shift)
+    if (biased := shift**2 > 0.01 * scatter).any():
+        further = mean(trials(2, _PAIRS // 2) - steps[:_PAIRS])
+        bias = np.where(biased, np.maximum(abs(further) / (math.sqrt(5) - math.sqrt(2)), abs(shift)), 0.0)
+    return scatter, bias, np.asarray(np.isnan(steps).any(axis=0))
 
 
 def _draw(key: uncertain.Key, count: int, rectangular: bool) -> Real:

@@ -80,14 +80,14 @@ def test_a_trace_is_propagated_even_where_its_phase_wraps():
 
 def test_the_extremes_of_a_noisy_flat_trace_allow_for_their_bias():
     rng, held = np.random.default_rng(0), []
-    for _ in range(20):
+    for _ in range(60):
         found = scalars(
             lambda s: {"most": abs(s).max(), "ripple": np.ptp(abs(s))},
             one_port(0.5 + 1e-3 * circular(rng, 200), noise=1e-3),
             figures={"most": ("",), "ripple": ("",)},
         )
         held += [found["most"].value - 0.5 < found["most"].U95 < 6e-3, found["ripple"].value < found["ripple"].U95]
-    assert np.mean(held) >= 0.85
+    assert np.mean(held) >= 0.9
     assert found["most"].budget[0].source == "bias from noise"
 
 
