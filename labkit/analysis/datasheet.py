@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 
 from labkit.analysis.between_points import Band, Grid
-from labkit.analysis.datasheet_results import CLEAR, as_loss, with_spacing
+from labkit.analysis.datasheet_results import CLEAR, as_loss, lift, with_lift, with_spacing
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import Complex, Real, UncertainS, scalars, trace, transform
 from labkit.errors import InputError
@@ -86,6 +86,7 @@ class Datasheet:
         self.warnings: list[str] = []
         self.arrays: dict[str, Array] = {}
         self._figures: dict[str, _Figure | Result] = {}
+        self._lifts: dict[str, float] = {}
         self._limits: dict[Wave, tuple[Real, Real]] = {}
 
     def mean_power(self) -> Real:
@@ -163,6 +164,8 @@ class Datasheet:
             ceiling = float(high[self.grid.around(span if where == "min" else near)].max())
             note = self.locate(full, found_hz, span)
             self._figures[full] = _Figure(_first(find, 0.5), "dB", words, note, ceiling, self.buried(wave, near))
+            if where != "at":
+                self.allow_for_ties(full, lambda s: np.abs(wave(s)), span, 1 if where == "min" else -1)
 
     def balance(
         self, name: str, description: str, unit: str, fn: Callable[[Complex], Real], needs: Sequence[Wave]
@@ -179,6 +182,7 @@ class Datasheet:
             find, reason = _finder(read, span, int(where == "max")), self.obstacle(span, needs)
             note = "" if reason else self.locate(full, find(self.view)[1], span)
             self.figure(full, unit, description + _WORDS[where], _first(find), note, reason)
+        self.allow_for_ties(f"{name}_max", lambda s: np.abs(fn(s)), self.bands, 1)
 
     def spread(self, name: str, description: str, wave: Wave, share: float = 1.0) -> None:
         """Add a `share` of the difference between the wave's highest and lowest level in the band."""
@@ -189,6 +193,16 @@ class Datasheet:
             return share * 10 * math.log10(top / bottom) if bottom else math.nan
 
         self.figure(name, "dB", description, read, self.over(self.bands), self.obstacle(self.bands, [wave]))
+        self.allow_for_ties(name, lambda s: share * decibels(wave(s)), self.bands, 1, -1)
+
+    def allow_for_ties(
+        self, name: str, fn: Callable[[Complex], Real], span: Sequence[Band], *signs: int, pointwise: bool = True
+    ) -> None:
+        """Say that a figure is an extreme of the trace `fn`, or the distance between both, which noise exaggerates."""
+        if self.network.random and isinstance(self._figures[name], _Figure):
+            values, spread = trace(fn, replace(self.network, systematic={}), pointwise=pointwise)
+            points = self.grid.around(span)
+            self._lifts[name] = sum(lift(values[points], spread[points], sign) for sign in signs)
 
     def match(self, *wanted: Where) -> None:
         """Add each port's return loss."""
@@ -217,7 +231,7 @@ class Datasheet:
         about = {name: (figure.unit, figure.description, figure.note) for name, figure in figures.items()}
         found = scalars(read, self.network, figures=about) if figures else {}
         others = [read(self.network.s, replace(self.grid, order=order)) for order in (2, 5)]
-        results = {}
+        results, noises = {}, {source for source, _ in self.network.random}
         for name, figure in self._figures.items():
             if isinstance(figure, Result):
                 results[name] = figure
@@ -225,7 +239,7 @@ class Datasheet:
                 results[name] = replace(found[name], note="The readings do not give this figure.")
             else:
                 doubt = float(np.nanmax([0.0, *(abs(other[name] - value) for other in others)]))
-                result = with_spacing(found[name], value, doubt)
+                result = with_spacing(with_lift(found[name], self._lifts.get(name, 0.0), noises), value, doubt)
                 results[name] = result
                 if (ceiling := figure.ceiling) is not None:
                     results |= as_loss(name, result, doubt, note=figure.note, ceiling=ceiling, buried=figure.buried)

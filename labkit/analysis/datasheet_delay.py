@@ -54,3 +54,6 @@ def add_delay(sheet: Datasheet, spot: list[Band]) -> None:
         sheet.over(sheet.bands),
         obstacle(sheet.bands),
     )
+    sheet.allow_for_ties(
+        "group_delay_variation", lambda s: delay(View(s, Grid(f))), sheet.bands, 1, -1, pointwise=False
+    )

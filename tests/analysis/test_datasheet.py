@@ -148,6 +148,14 @@ def test_a_coupler_connected_backwards_is_noticed():
     assert "backwards" in coupler_figures(exact(FLAT, s)).warnings[0]
 
 
+def test_noise_on_a_flat_coupling_is_not_taken_for_unflatness():
+    f = np.linspace(1e9, 2e9, 101)
+    flat = exact(f, junctions.directional_coupler(f, 20, 30, 0.2)[:, :3, :3])
+    for seed in range(2):
+        found = coupler_figures(noisy(flat, 1e-4, seed)).results
+        assert found["flatness"].value < found["flatness"].U95 < 2 * found["flatness"].value
+
+
 def test_directivity_under_the_noise_is_a_bound():
     got = values(coupler_figures(noisy(exact(FLAT, junctions.directional_coupler(FLAT, 20, 90, 0.2)), 1e-4)))
     assert got["directivity"] is got["directivity_min"] is None

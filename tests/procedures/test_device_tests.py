@@ -24,9 +24,7 @@ def measured(name, out, bench="sim:xband", seed=0, **options):
     with labkit.open_bench(bench, seed=seed) as opened:
         run = labkit.run_procedure(name, opened, out=out, **defaults | options)
     ports = [f"{part}.{port}" for port in range(1, count + 1)]
-    with labkit.open_bench(bench, seed=seed) as fresh:
-        fresh.simulation.operate({"vna.1": "load.1", "vna.2": "short.1"}, {})
-        world = fresh.simulation.world
+    world = labkit.open_bench(bench, seed=seed).simulation.world
     return run, lambda f: np.pad(world.scattering(ports, np.atleast_1d(f)), ((0, 0), (1, 0), (1, 0)))
 
 
@@ -55,7 +53,7 @@ def true_traces(name, s):
 
 
 def true_figures(name, run, truth):
-    f = np.concatenate([np.linspace(*band, 401) for band in run.arrays["band"]])
+    f = np.concatenate([np.linspace(*band, 201) for band in run.arrays["band"]])
     s = truth(f)
     true = {key: trace[0] for key, trace in true_traces(name, truth(10e9)).items()}
     for key, trace in true_traces(name, s).items():
