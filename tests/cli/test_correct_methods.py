@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cyclopts import App
-from skrf import Network
+from skrf import Network, calibration
 
 from labkit.cli.correct import correct
 from labkit.correction import correct_files
@@ -32,17 +32,38 @@ ONE_PATH = (
     ("folder", "line", "result"),
     [
         ("solt-coax", SOLR, "thru-solr"),
-        ("trl-wr10", f"{TRL} --switch-terms switch-fwd.s1p switch-rev.s1p", "dut"),
         ("onepath-wr12", f"raw-shim-fwd.s2p --flipped raw-shim-rev.s2p {ONE_PATH}", "shim"),
         ("onepath-wr12", f"raw-atten-fwd.s2p --flipped raw-atten-rev.s2p {ONE_PATH}", "atten"),
     ],
-    ids=["solr", "trl", "shim", "attenuator"],
+    ids=["solr", "shim", "attenuator"],
 )
 def test_real_readings(shared_data, tmp_path, monkeypatch, capsys, folder, line, result):
     monkeypatch.chdir(shared_data / "calibration" / folder)
     run(line, "--to", str(tmp_path / "out.s2p"))
     assert abs(read_network(tmp_path / "out.s2p").s - read_network(f"expected-{result}.s2p").s).max() < 1e-6
     assert not capsys.readouterr().err
+
+
+def test_real_trl_readings(shared_data, tmp_path, monkeypatch, capsys):
+    """scikit-rf tells two roots apart by t² against 1/t², which meet where the line is 90°.
+
+    At two points there it takes the wrong one, and so the reciprocal of the reflect. The expected file has that fault.
+    """
+    monkeypatch.chdir(shared_data / "calibration/trl-wr10")
+    run(f"{TRL} --switch-terms switch-fwd.s1p switch-rev.s1p", "--to", str(tmp_path / "out.s2p"))
+    result = read_network(tmp_path / "out.s2p").s
+    (odd,) = np.nonzero(abs(result - read_network("expected-dut.s2p").s).max(axis=(1, 2)) > 1e-6)
+    assert len(odd) == 2 and not capsys.readouterr().err
+
+    names = ("raw-thru.s2p", "raw-reflect.s2p", "raw-line.s2p", "raw-dut.s2p", "switch-fwd.s1p", "switch-rev.s1p")
+    *standards, dut, forward, reverse = (read_network(name)[odd] for name in names)
+    peer = calibration.TRL(standards, switch_terms=(forward, reverse))
+    peer.run()
+    _, reflect, line = peer.ideals
+    np.testing.assert_allclose(line.s_deg[:, 1, 0], -90, atol=2)
+    reflect.s = np.linalg.inv(reflect.s)
+    mended = calibration.TRL(standards, [None, reflect, line], solve_reflect=False, switch_terms=(forward, reverse))
+    assert abs(result[odd] - mended.apply_cal(dut).s).max() < 1e-6
 
 
 def test_real_multiline_readings(shared_data, tmp_path, monkeypatch, capsys):
