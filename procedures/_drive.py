@@ -9,8 +9,8 @@ from labkit.analysis.amplifier import gain_db
 from labkit.analysis.extremes import Reals
 from labkit.bench import Step
 from labkit.errors import InputError, MeasurementError, SafetyError
+from labkit.instruments import CommandError
 from labkit.run import Session
-from labkit.scpi import CommandError
 from labkit.units import Dbm, Decibels
 
 from ._network import connect, measure, quick

@@ -11,6 +11,7 @@ from labkit.instruments.scope import Scope, ScopeSettings, Waveform
 from labkit.instruments.source import Am, Fm, Pulse, Source, SourceSettings
 from labkit.instruments.vna import Sweep, Term, Vna
 from labkit.instruments.voltmeter import Voltmeter, VoltmeterSettings
+from labkit.scpi import CommandError
 
 __all__ = [
     "Am",
@@ -18,6 +19,7 @@ __all__ = [
     "ArmedSweep",
     "Bearing",
     "BridgeVoltages",
+    "CommandError",
     "Counter",
     "CounterLog",
     "CounterSettings",

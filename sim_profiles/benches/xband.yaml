@@ -55,5 +55,5 @@ connections:
 bench:
   kit: demo-WR90  # each of its standards is a part
   vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
-  device: {name: Iris-coupled band-pass filter, frequency: 10 GHz, switched_by: source}
+  device: {frequency: 10 GHz, switched_by: source}  # unnamed, as each test takes its own
   mount: *mount
