@@ -27,6 +27,7 @@ Wave = Callable[[Complex], Complex]
 Where = Literal["at", "min", "max"]
 
 _T = TypeVar("_T")
+_TURNING = 2.448 / 1.96  # an error whose phase turns across the band shows its whole radius somewhere
 _WORDS = {"at": "", "min": ", least", "max": ", greatest"}
 
 
@@ -86,7 +87,7 @@ class Datasheet:
         self.warnings: list[str] = []
         self.arrays: dict[str, Array] = {}
         self._figures: dict[str, _Figure | Result] = {}
-        self._lifts: dict[str, float] = {}
+        self._lifts: dict[str, tuple[float, float]] = {}
         self._limits: dict[Wave, tuple[Real, Real]] = {}
 
     def mean_power(self) -> Real:
@@ -202,7 +203,10 @@ class Datasheet:
         if self.network.random and isinstance(self._figures[name], _Figure):
             values, spread = trace(fn, replace(self.network, systematic={}), pointwise=pointwise)
             points = self.grid.around(span)
-            self._lifts[name] = sum(lift(values[points], spread[points], sign) for sign in signs)
+            reach, least = sum(lift(values[points], spread[points], sign) for sign in signs), 0.0
+            if len(signs) == 1:
+                least = lift(values[points], trace(fn, self.network)[1][points], signs[0], _TURNING)
+            self._lifts[name] = reach, least
 
     def match(self, *wanted: Where) -> None:
         """Add each port's return loss."""
@@ -238,8 +242,8 @@ class Datasheet:
             elif (value := found[name].value) is None:
                 results[name] = replace(found[name], note="The readings do not give this figure.")
             else:
-                doubt = float(np.nanmax([0.0, *(abs(other[name] - value) for other in others)]))
-                result = with_spacing(with_lift(found[name], self._lifts.get(name, 0.0), noises), value, doubt)
+                doubt = 2 * float(np.nanmax([0.0, *(abs(other[name] - value) for other in others)]))
+                result = with_spacing(with_lift(found[name], *self._lifts.get(name, (0.0, 0.0)), noises), value, doubt)
                 results[name] = result
                 if (ceiling := figure.ceiling) is not None:
                     results |= as_loss(name, result, doubt, note=figure.note, ceiling=ceiling, buried=figure.buried)

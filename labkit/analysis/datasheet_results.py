@@ -63,20 +63,22 @@ def as_loss(name: str, result: Result, doubt: float, *, note: str, ceiling: floa
     return {name: Result(loss, "dB", above, result.description, note, budget)}
 
 
-def lift(values: Real, spread: Real, sign: int) -> float:
+def lift(values: Real, spread: Real, sign: int, most: float = math.inf) -> float:
     """Return how far noise of the U95 `spread` may push out the extreme of several values.
 
     All that are within the noise of the extreme may be equal in truth, so the limit is that of the largest of so many
-    draws. For a sharp peak it is just the peak's own noise.
+    draws. For a sharp peak it is just the peak's own noise. `most` caps the factor by which it is larger.
     """
     k = int((sign * values).argmax())
     rivals = int((np.abs(values - values[k]) <= spread + spread[k]).sum())
     factor = NormalDist().inv_cdf(0.975 ** (1 / max(rivals, 1))) / NormalDist().inv_cdf(0.975)
-    return float(np.nan_to_num(spread[k])) * factor
+    return float(np.nan_to_num(spread[k])) * min(factor, most)
 
 
-def with_lift(result: Result, reach: float, noises: set[str]) -> Result:
-    """Add as much of `lift` as the budget does not already hold, as the sources `noises` or as their bias."""
+def with_lift(result: Result, reach: float, least: float, noises: set[str]) -> Result:
+    """Add as much of the `reach` of `noises` as the budget does not already hold, and make U95 at least `least`."""
     lines = [line for line in result.budget if line.source.removeprefix("bias from ") in noises]
     held = sum((2 * (line.u or 0.0)) ** 2 for line in lines)
-    return _widened(result, "choice of the worst point", math.sqrt(max(reach**2 - held, 0)))
+    return _widened(
+        result, "choice of the worst point", math.sqrt(max(reach**2 - held, least**2 - (result.U95 or 0.0) ** 2, 0))
+    )
