@@ -67,6 +67,8 @@ class SweepParameters(Schema):
     """A built-in kit's name, or a kit file. By default, the bench file's."""
     isolation: bool = False
     """Also measure the leakage between the ports, with a load on each."""
+    bare_port: bool = True
+    """Read the ports with nothing connected, to catch a swapped short and open in a first coaxial calibration."""
     upload: bool = False
     """Put the error terms in the VNA, so that its own screen is corrected."""
 
@@ -136,6 +138,8 @@ class Record(Schema):
     repeats: tuple[str, ...] = ()
     """Repeated sweeps, for the noise, where the bench file does not state it."""
     warnings: tuple[str, ...] = ()
+    unchecked: str = ""
+    """Why nothing ruled out swapped reflection standards; empty if something did."""
     reference: str = ""
     """What a line method's results refer to."""
     started: AwareDatetime
@@ -193,7 +197,10 @@ def describe(record: Record, age_s: float | None = None) -> str:
         words.append(f"from {record.run}")
     words.append("made in this run" if age_s is None else f"{duration(age_s)} old")
     words += ["interpolated"] * record.interpolated + ["uploaded to the VNA"] * record.uploaded
-    return ". ".join(filter(None, (", ".join(words), record.reference.rstrip("."))))
+    sentences = [", ".join(words), record.reference.rstrip(".")]
+    if record.unchecked and not record.run:
+        sentences.append(f"Swapped reflection standards are not ruled out: {record.unchecked}")
+    return ". ".join(filter(None, sentences))
 
 
 def grid_words(sweep: Sweep) -> str:

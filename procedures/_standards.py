@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from labkit.analysis.calibration import (
     ISOLATION,
+    LINE_METHODS,
     Connection,
     ErrorTerms,
     Method,
@@ -25,6 +26,7 @@ from labkit.bench import Step
 from labkit.errors import InputError, MeasurementError
 from labkit.run import Session
 
+from ._bare_port import BarePort
 from ._calibration import (
     AXIS,
     PORT_AXES,
@@ -39,7 +41,7 @@ from ._calibration import (
     save_port_axes,
     vna_name,
 )
-from ._stored import earlier_terms
+from ._stored import earlier_calibration
 
 _NOISE_SAMPLES, _MOST_REPEATS = 400, 20
 ATTEMPTS = 3
@@ -68,7 +70,7 @@ def measure_standards(
     session.save(AXIS, vna.frequencies_hz(), "Hz", [AXIS], "Frequency of the calibration")
     save_port_axes(session, len(ports))
 
-    guide = _Guide(session, method, kit, wanted)
+    guide = _Guide(session, method, kit, wanted, plan.bare_port)
     terms, warnings = guide.calibrate()
     record = Record(
         method=method,
@@ -82,6 +84,7 @@ def measure_standards(
         switch_terms=guide.switch_array,
         repeats=tuple(guide.repeats.values()),
         warnings=tuple(warnings),
+        unchecked=guide.bare.unchecked(guide.standards(), terms),
         reference=terms.reference,
         started=datetime.now(UTC),
         clock_s=session.clock.now(),
@@ -109,14 +112,17 @@ def _check_kit(method: Method, kit: Kit, wanted: list[Connection], frequencies_h
 class _Guide:
     """The readings so far. Every attempt is archived; the latest of each standard counts."""
 
-    def __init__(self, session: Session, method: Method, kit: Kit, wanted: list[Connection]) -> None:
+    def __init__(self, session: Session, method: Method, kit: Kit, wanted: list[Connection], bare_port: bool) -> None:
         self._session, self._method, self._kit, self._wanted = session, method, kit, wanted
         self._readings: dict[Connection, Complex] = {}
         self._saved: dict[Connection, tuple[str, float]] = {}
         self._attempts = Counter[Connection]()
         self._switch_terms: tuple[Complex, Complex] | None = None
         self.switch_array: str | None = None
-        self._earlier = earlier_terms(session)
+        earlier = earlier_calibration(session)
+        self._earlier = earlier.terms if earlier else None
+        witness = earlier.terms if earlier and not earlier.record.unchecked else None
+        self.bare = BarePort(session, method, kit, wanted, witness, bare_port)
         self.repeats: dict[Connection, str] = {}
         self._noise_on: list[Connection] = []
         if session.setup.vna.noise_floor is None or session.setup.vna.trace_noise is None:
@@ -140,10 +146,12 @@ class _Guide:
 
     def calibrate(self) -> tuple[ErrorTerms, list[str]]:
         """Return the error terms, and the doubts that remain."""
+        self.bare.measure_if_needed()
         for connection in self._session.track(self._wanted, "Measuring the standards"):
             self._measure(connection)
             while self._mend(self._diagnose()):
                 pass
+        self.bare.measure_if_needed(self.standards())
         while True:
             try:
                 terms = solve(self.standards())
@@ -161,7 +169,8 @@ class _Guide:
         return tuple(on_port or named or self._wanted)
 
     def _diagnose(self, terms: ErrorTerms | None = None) -> list[Finding]:
-        return diagnose(self.standards(), terms, earlier=self._earlier)
+        standards = self.standards()
+        return [*diagnose(standards, terms, earlier=self._earlier), *self.bare.findings(standards, terms)]
 
     def _mend(self, findings: list[Finding]) -> bool:
         """Have the suspects of one finding measured again, and return whether any was.
@@ -185,10 +194,12 @@ class _Guide:
     def _repeat(self, suspects: list[Connection], message: str) -> None:
         """The one that is still connected comes first, and is often the whole cure."""
         done = []
+        # A line method's reflect must be the same on both ports, so mending one alone would do harm.
+        paired = self._method in LINE_METHODS and all(len(each.ports) == 1 for each in suspects)
         for connection in sorted(suspects, key=lambda each: -self._saved[each][1]):
             self._measure(connection, again=True)
             done.append(self._words(connection))
-            if not any(set(finding.suspects) & set(suspects) for finding in self._diagnose_fully()):
+            if not paired and not any(set(finding.suspects) & set(suspects) for finding in self._diagnose_fully()):
                 break
         self._session.warn(f"{message} Measured again: {', '.join(done)}.")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from labkit.analysis.calibration import ErrorTerms, solve
+from labkit.analysis.calibration import solve
 from labkit.analysis.calibration_terms import grid_difference
 from labkit.archive import Run, load_run
 from labkit.archive.search import Noted, newest_first
@@ -87,7 +87,7 @@ def adopt_newest(
     return None
 
 
-def earlier_terms(session: Session) -> ErrorTerms | None:
+def earlier_calibration(session: Session) -> Calibration | None:
     """Return the newest calibration of the VNA as it is now set up, to judge new readings by."""
     vna = session.vna
     for noted, record in _candidates(session):
@@ -96,7 +96,7 @@ def earlier_terms(session: Session) -> ErrorTerms | None:
         if (record.vna, record.ports, record.sweep) == (vna_name(vna), vna.ports, vna.settings):
             with suppress(InputError, MeasurementError):
                 if record.method != "one-path" and not record.warnings:
-                    return _load(load_run(noted.path), record, record.ports).terms
+                    return _load(load_run(noted.path), record, record.ports)
     return None
 
 

@@ -54,6 +54,12 @@ class _Terminal(Part):
 
     reflection: Reflection
     emit: Callable[[], Iterable[Signal]] | None
+    fringing_f: float = 0.0
+
+    def bare(self, frequencies_hz: Reals) -> Complexes:
+        """Return what the connector's own end reflects when nothing is on it."""
+        admittance = 2j * np.pi * frequencies_hz * self.fringing_f * 50
+        return np.asarray((1 - admittance) / (1 + admittance))
 
     def scattering(self, frequencies_hz: Reals, time_s: Reals) -> Complexes:
         s = np.empty((len(frequencies_hz), 1, 1), dtype=np.complex128)
@@ -132,10 +138,18 @@ class World:
         self._register(name, part, [f"{name}.{number}" for number in range(1, part.ports + 1)])
 
     def add_port(
-        self, port: str, reflection: Reflection = 0.0, emit: Callable[[], Iterable[Signal]] | None = None
+        self,
+        port: str,
+        reflection: Reflection = 0.0,
+        emit: Callable[[], Iterable[Signal]] | None = None,
+        *,
+        fringing_f: float = 0.0,
     ) -> None:
-        """Add an instrument's connector, such as "vna.1". `emit` returns what it now sends into a matched load."""
-        self._register(port, _Terminal(reflection, emit), [port])
+        """Add an instrument's connector, such as "vna.1". `emit` returns what it now sends into a matched load.
+
+        `fringing_f` is the capacitance that `scattering` sees there while it is unplugged.
+        """
+        self._register(port, _Terminal(reflection, emit, fringing_f), [port])
 
     @property
     def ports(self) -> Collection[str]:
@@ -207,10 +221,10 @@ class World:
         probes: dict[int, str] = {}
         for number, port in enumerate(ports):
             mate = self.mate(port)
-            if not isinstance(self.parts[self._owners[port][0]], _Terminal):
+            if not isinstance(owner := self.parts[self._owners[port][0]], _Terminal):
                 probes[number] = port
             elif mate is None:
-                result[:, number, number] = 1.0
+                result[:, number, number] = owner.bare(frequencies)
             elif mate in ports:
                 result[:, ports.index(mate), number] = 1.0
             else:

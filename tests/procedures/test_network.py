@@ -109,10 +109,8 @@ def test_another_vnas_calibration_is_refused(calibration, tmp_path):
 
 def test_a_seed_fixes_the_noise_and_not_the_conclusion(tmp_path):
     first, again, other = (
-        labkit.run_procedure(
-            "sparams", labkit.open_bench("sim:coax", seed=seed), out=tmp_path, points=101, calibration="new"
-        )
-        for seed in (1, 1, 2)
+        labkit.run_procedure("sparams", labkit.open_bench("sim:coax", seed=seed), out=tmp_path / folder, points=101)
+        for folder, seed in (("a", 1), ("b", 1), ("c", 2))
     )
     assert np.array_equal(first.raw["s"], again.raw["s"])
     assert first.results == again.results

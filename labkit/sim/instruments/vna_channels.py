@@ -49,7 +49,9 @@ class Channels(Instrument[VnaFigures]):
         streams = [self.world.rng(f"joint {port}") for port in self.ports] if self.world.noise else []
         self.joints = [Joint(self.figures, rng, self.clock.now()) for rng in streams]
         for index, port in enumerate(self.ports):
-            self.world.add_port(port, self.receivers.ports[index].match, partial(self._emit, index))
+            self.world.add_port(
+                port, self.receivers.ports[index].match, partial(self._emit, index), fringing_f=self.figures.fringing
+            )
         self.world.before_change(self.acquire)
         self.channels: defaultdict[int, Channel] = defaultdict(Channel)
         self.traces: list[Trace] = []

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from labkit.schema import Schema
-from labkit.units import Dbm, Decibels, Ratio, Seconds
+from labkit.units import Dbm, Decibels, Ratio, Seconds, Unit
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -32,6 +32,8 @@ class VnaFigures(Schema):
     cable_delay: Seconds = 3e-9
     cable_loss: Decibels = 1.0
     """One way, at 10 GHz. It grows as the root of the frequency."""
+    fringing: Annotated[float, Unit("F")] = Field(40e-15, ge=0)
+    """The capacitance of a cable's end with nothing on it."""
     isolation: Decibels = 125.0
     noise_floor: Dbm = -124.0
     """In 1 Hz."""
