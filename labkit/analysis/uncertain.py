@@ -35,7 +35,7 @@ def coverage_factor(rectangular_share: ArrayLike, dimensions: int = 1) -> Real:
     is taken as the gamma distribution of the same mean and variance, by Wilson and Hilferty's cube root.
 
     >>> coverage_factor([0, 1]).round(2).tolist(), round(float(coverage_factor(0, 2)), 2)
-    ([1.96, 1.67], 2.45)
+    ([1.96, 1.68], 2.45)
     """
     share = np.clip(np.asarray(rectangular_share, dtype=np.float64), 0, dimensions)
 

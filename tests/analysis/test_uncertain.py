@@ -66,7 +66,8 @@ def test_a_transform_that_mixes_frequencies_correlates_the_noise():
     smooth = transform(lambda s: s.mean(axis=0) + 0 * s, one_port(np.full(100, 0.5), noise=0.01), pointwise=False)
     assert not smooth.random
     assert np.sqrt(smooth.covariance()[0, 0, 0, 0, 0]) == pytest.approx(1e-3, rel=0.3)
-    assert scalar(lambda s: (s[0] - s[-1]).real.item(), smooth, unit="").U95 == 0
+    # Errors of 1e-3 cancel, to the rounding of the 32-bit floats that hold them.
+    assert scalar(lambda s: (s[0] - s[-1]).real.item(), smooth, unit="").U95 < 1e-3 * 1e-6
 
 
 def test_a_trace_is_propagated_even_where_its_phase_wraps():
