@@ -8,6 +8,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from labkit.analysis.path_parts import PathElement, Port, Sensor
 from labkit.errors import choices
 from labkit.schema import Schema
 from labkit.scpi import SerialSettings
@@ -32,7 +33,7 @@ class InstrumentEntry(Schema):
     """Settings of this driver alone, such as a turntable's slot."""
 
 
-class Device(Schema):
+class Device(Port):
     """The device under test."""
 
     name: str = ""
@@ -47,8 +48,6 @@ class Device(Schema):
     """Whether its RF comes from the bench's source, or from a transmitter that the operator switches."""
     drive: Dbm = -10.0
     """The level of the source, when that drives the device."""
-    swr: Ratio | None = Field(default=None, ge=1)
-    """The standing-wave ratio at its output."""
 
     @property
     def driven_by(self) -> list[str]:
@@ -56,24 +55,9 @@ class Device(Schema):
         return ["source"] if self.switched_by == "source" else []
 
 
-class PathElement(Schema):
-    """A coupler, attenuator or cable between the device and an instrument."""
-
-    name: str
-    loss: Decibels
-    """Its loss, or coupling; negative for gain."""
-    tolerance: Decibels | None = Field(default=None, ge=0)
-    swr: Ratio | None = Field(default=None, ge=1)
-    """The standing-wave ratio at either of its ports."""
-
-
-class Mount(Schema):
+class Mount(Sensor):
     """The power meter's mount or sensor."""
 
-    calibration_factor: Ratio = Field(gt=0, le=1.5)
-    uncertainty: Ratio | None = Field(default=None, ge=0)
-    """Of the calibration factor, in its own terms: 0.97 ± 0.015."""
-    swr: Ratio | None = Field(default=None, ge=1)
     meter_tolerance: Ratio | None = Field(default=None, ge=0)
     """The meter's accuracy: the part that is a fraction of the reading."""
     zero_tolerance: Watts | None = Field(default=None, ge=0)
