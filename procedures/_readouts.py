@@ -1,12 +1,12 @@
 """What `sparams` shows beyond the S-matrix: extremes, VSWR, impedance and group delay."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from labkit.analysis import readouts
+from labkit.analysis.extremes import at
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import UncertainS, scalars
 from labkit.archive import Run
@@ -36,13 +36,7 @@ def extremes(network: UncertainS, sound: NDArray[np.bool_]) -> dict[str, Result]
     def figures_of(s: NDArray[np.complex128]) -> dict[str, float]:
         return dict(zip(places, decibels(s[index, rows, columns]), strict=True))
 
-    few = dataclasses.replace(
-        network,
-        frequencies_hz=network.frequencies_hz[points],
-        s=network.s[points],
-        systematic={key: change[points] for key, change in network.systematic.items()},
-        random={key: change[points] for key, change in network.random.items()},
-    )
+    few = at(network, points)
     results = scalars(figures_of, few, figures=figures)
     for name, place in zip(places, zip(index, rows, columns, strict=True), strict=True):
         low, high = (edge[place[0]] for edge in few.magnitude_band_db(*place[1:]))

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 
 from labkit.analysis.between_points import Band, Grid
-from labkit.analysis.datasheet_results import CLEAR, as_loss, lift, with_lift, with_spacing
+from labkit.analysis.datasheet_results import CLEAR, as_loss, with_spacing
+from labkit.analysis.extremes import Ties, ties
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import Complex, Real, UncertainS, scalars, trace, transform
 from labkit.errors import InputError
@@ -27,7 +28,6 @@ Wave = Callable[[Complex], Complex]
 Where = Literal["at", "min", "max"]
 
 _T = TypeVar("_T")
-_TURNING = 2.448 / 1.96  # an error whose phase turns across the band shows its whole radius somewhere
 _WORDS = {"at": "", "min": ", least", "max": ", greatest"}
 
 
@@ -87,7 +87,7 @@ class Datasheet:
         self.warnings: list[str] = []
         self.arrays: dict[str, Array] = {}
         self._figures: dict[str, _Figure | Result] = {}
-        self._lifts: dict[str, tuple[float, float]] = {}
+        self._ties: dict[str, Ties] = {}
         self._limits: dict[Wave, tuple[Real, Real]] = {}
 
     def mean_power(self) -> Real:
@@ -200,13 +200,8 @@ class Datasheet:
         self, name: str, fn: Callable[[Complex], Real], span: Sequence[Band], *signs: int, pointwise: bool = True
     ) -> None:
         """Say that a figure is an extreme of the trace `fn`, or the distance between both, which noise exaggerates."""
-        if self.network.random and isinstance(self._figures[name], _Figure):
-            values, spread = trace(fn, replace(self.network, systematic={}), pointwise=pointwise)
-            points = self.grid.around(span)
-            reach, least = sum(lift(values[points], spread[points], sign) for sign in signs), 0.0
-            if len(signs) == 1:
-                least = lift(values[points], trace(fn, self.network)[1][points], signs[0], _TURNING)
-            self._lifts[name] = reach, least
+        if isinstance(self._figures[name], _Figure):
+            self._ties[name] = ties(fn, [self.network], signs, self.grid.around(span), pointwise=pointwise)
 
     def match(self, *wanted: Where) -> None:
         """Add each port's return loss."""
@@ -235,7 +230,7 @@ class Datasheet:
         about = {name: (figure.unit, figure.description, figure.note) for name, figure in figures.items()}
         found = scalars(read, self.network, figures=about) if figures else {}
         others = [read(self.network.s, replace(self.grid, order=order)) for order in (2, 5)]
-        results, noises = {}, {source for source, _ in self.network.random}
+        results = {}
         for name, figure in self._figures.items():
             if isinstance(figure, Result):
                 results[name] = figure
@@ -243,8 +238,8 @@ class Datasheet:
                 results[name] = replace(found[name], note="The readings do not give this figure.")
             else:
                 doubt = 2 * float(np.nanmax([0.0, *(abs(other[name] - value) for other in others)]))
-                result = with_spacing(with_lift(found[name], *self._lifts.get(name, (0.0, 0.0)), noises), value, doubt)
-                results[name] = result
+                result = self._ties[name].allowed_for(found[name]) if name in self._ties else found[name]
+                results[name] = result = with_spacing(result, value, doubt)
                 if (ceiling := figure.ceiling) is not None:
                     results |= as_loss(name, result, doubt, note=figure.note, ceiling=ceiling, buried=figure.buried)
         about_band = "The edges of each band over which the figures are read"

@@ -4,6 +4,7 @@ import numpy as np
 
 from labkit.analysis.between_points import Band, Grid
 from labkit.analysis.datasheet import Datasheet, View, entry, hertz
+from labkit.analysis.readouts import Aperture
 from labkit.analysis.uncertain import Real, trace
 
 _THROUGH = entry(2, 1)
@@ -17,16 +18,10 @@ def add_delay(sheet: Datasheet, spot: list[Band]) -> None:
     points = np.arange(len(f))
     before = np.maximum(np.minimum(np.searchsorted(f, f - half_hz), points - 1), 0)
     after = np.minimum(np.maximum(np.searchsorted(f, f + half_hz, "right") - 1, points + 1), len(f) - 1)
-    measured = np.unwrap(np.angle(through))
-    below, above = f - f[before], f[after] - f
-    # The slope of the parabola through three points, which holds for unequal steps; one-sided at the ends.
-    weight = np.where(below * above > 0, above / np.maximum(below + above, 1e-300), above == 0)
+    measured, aperture = np.unwrap(np.angle(through)), Aperture(f, before, after)
 
     def delay(view: View) -> Real:
-        phase = measured + np.angle(_THROUGH(view.s) * through.conj())
-        left = (phase - phase[before]) / np.where(below > 0, below, 1)
-        right = (phase[after] - phase) / np.where(above > 0, above, 1)
-        return np.asarray(-(weight * left + (1 - weight) * right) / (2 * np.pi))
+        return aperture.delay(measured + np.angle(_THROUGH(view.s) * through.conj()))
 
     def obstacle(bands: list[Band]) -> str:
         if reason := sheet.obstacle(bands, [_THROUGH]):
@@ -42,7 +37,7 @@ def add_delay(sheet: Datasheet, spot: list[Band]) -> None:
     sheet.keep("group_delay", "Group delay", "s", values, values - spread, values + spread)
     for at_hz, _ in spot:
         near = int(np.abs(f - at_hz).argmin())
-        note = f"{sheet.locate('group_delay', at_hz, spot)} The aperture is {hertz(below[near] + above[near])}."
+        note = f"{sheet.locate('group_delay', at_hz, spot)} The aperture is {hertz(aperture.width_hz[near])}."
         sheet.figure(
             "group_delay", "s", "Group delay", lambda v: v.grid.at(v.once(delay), spot[0][0]), note, obstacle(spot)
         )

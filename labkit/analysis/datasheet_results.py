@@ -2,13 +2,10 @@
 
 import math
 from dataclasses import replace
-from statistics import NormalDist
 
-import numpy as np
-
+from labkit.analysis.extremes import with_doubt
 from labkit.analysis.levels import decibels
-from labkit.analysis.uncertain import Real
-from labkit.results import Contribution, Result
+from labkit.results import Result
 
 CLEAR = 0.5
 """A wave stands clear of the noise if its 95 % band stays above this share of it."""
@@ -19,15 +16,7 @@ def with_spacing(result: Result, value: float, doubt: float) -> Result:
     """Add what reading between the points leaves in doubt."""
     if doubt > max(0.02 * abs(value), result.U95 or 0.0):
         result = replace(result, note=f"{result.note} More points would give it better.".lstrip())
-    return _widened(result, "spacing of the points", doubt)
-
-
-def _widened(result: Result, source: str, doubt: float) -> Result:
-    if result.U95 is None or doubt <= 1e-3 * result.U95:
-        return result
-    line = Contribution(source, doubt / 2, "estimated")
-    budget = sorted((line, *result.budget), key=lambda each: -(each.u or 0.0))
-    return replace(result, U95=math.hypot(result.U95, doubt), budget=tuple(budget))
+    return with_doubt(result, "spacing of the points", doubt)
 
 
 def as_loss(name: str, result: Result, doubt: float, *, note: str, ceiling: float, buried: bool) -> dict[str, Result]:
@@ -61,24 +50,3 @@ def as_loss(name: str, result: Result, doubt: float, *, note: str, ceiling: floa
     )
     budget = tuple(replace(line, u=line.u and line.u * _DB_PER_NEPER / size) for line in result.budget)
     return {name: Result(loss, "dB", above, result.description, note, budget)}
-
-
-def lift(values: Real, spread: Real, sign: int, most: float = math.inf) -> float:
-    """Return how far noise of the U95 `spread` may push out the extreme of several values.
-
-    All that are within the noise of the extreme may be equal in truth, so the limit is that of the largest of so many
-    draws. For a sharp peak it is just the peak's own noise. `most` caps the factor by which it is larger.
-    """
-    k = int((sign * values).argmax())
-    rivals = int((np.abs(values - values[k]) <= spread + spread[k]).sum())
-    factor = NormalDist().inv_cdf(0.975 ** (1 / max(rivals, 1))) / NormalDist().inv_cdf(0.975)
-    return float(np.nan_to_num(spread[k])) * min(factor, most)
-
-
-def with_lift(result: Result, reach: float, least: float, noises: set[str]) -> Result:
-    """Add as much of the `reach` of `noises` as the budget does not already hold, and make U95 at least `least`."""
-    lines = [line for line in result.budget if line.source.removeprefix("bias from ") in noises]
-    held = sum((2 * (line.u or 0.0)) ** 2 for line in lines)
-    return _widened(
-        result, "choice of the worst point", math.sqrt(max(reach**2 - held, least**2 - (result.U95 or 0.0) ** 2, 0))
-    )

@@ -33,6 +33,29 @@ def impedance(network: UncertainS, port: int, reference_ohm: float) -> tuple[NDA
         return reference_ohm * (1 + gamma) / (1 - gamma), _K95 * np.sqrt(variances[0]), _K95 * np.sqrt(variances[1])
 
 
+class Aperture:
+    """Takes each point's group delay from the parabola through its phase and those of the points `before` and `after`.
+
+    That holds for unequal steps. Where one of the two is the point itself, the slope is one-sided.
+    """
+
+    def __init__(self, f: Reals, before: NDArray[np.intp], after: NDArray[np.intp]) -> None:
+        below, above = f - f[before], f[after] - f
+        self.before, self.after, self.width_hz = before, after, below + above
+        share = np.where(below * above > 0, above / np.maximum(self.width_hz, 1e-300), above == 0)
+        self._left = share / (2 * np.pi * np.where(below > 0, below, np.inf))
+        self._right = (1 - share) / (2 * np.pi * np.where(above > 0, above, np.inf))
+
+    def delay(self, phase: Reals) -> Reals:
+        """Return −dφ/dω of an unwrapped phase."""
+        return np.asarray(self._left * (phase[self.before] - phase) + self._right * (phase - phase[self.after]))
+
+    def variance(self, of_phase: Reals) -> Reals:
+        """Return the delay's variance from that of a phase whose errors are independent from point to point."""
+        sides = self._left**2 * of_phase[self.before] + self._right**2 * of_phase[self.after]
+        return np.asarray(sides + (self._left - self._right) ** 2 * of_phase)
+
+
 def group_delay(network: UncertainS, i: int, j: int, aperture: int = 1) -> tuple[Reals, Reals]:
     """Return −dφ/dω and its U95, from the points `aperture` steps to either side, or as far as the sweep goes.
 
@@ -45,13 +68,10 @@ def group_delay(network: UncertainS, i: int, j: int, aperture: int = 1) -> tuple
     )
     spread = np.sqrt(sum((np.abs(change) ** 2 for change in systematic + random), np.zeros(len(f))))
     lost = np.concatenate([[0], np.cumsum(~(np.abs(s) > _CLEAR_OF_ZERO * spread))])
-    phase, variance = np.unwrap(np.nan_to_num(np.angle(s))), np.zeros(len(f))
+    over = Aperture(f, below, above)
     with np.errstate(divide="ignore", invalid="ignore"):
-        for change in systematic:
-            turn = (change / s).imag
-            variance += (turn[above] - turn[below]) ** 2
-        for change in random:
-            turn = (change / s).imag
-            variance += turn[above] ** 2 + turn[below] ** 2
-        width = np.where((lost[above + 1] == lost[below]) & (f[above] > f[below]), f[above] - f[below], np.nan)
-        return (phase[below] - phase[above]) / (2 * np.pi * width), _K95 * np.sqrt(variance) / (2 * np.pi * width)
+        variance = sum((over.delay((change / s).imag) ** 2 for change in systematic), np.zeros(len(f)))
+        variance += over.variance(sum(((change / s).imag ** 2 for change in random), np.zeros(len(f))))
+    sound = (lost[above + 1] == lost[below]) & (over.width_hz > 0)
+    delay = over.delay(np.unwrap(np.nan_to_num(np.angle(s))))
+    return np.where(sound, delay, np.nan), np.where(sound, _K95 * np.sqrt(variance), np.nan)

@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from labkit.analysis.budget import NOT_EVALUATED
+from labkit.analysis.extremes import at
 from labkit.analysis.resonance_fit import (
     LEAST_POINTS,
     Background,
@@ -152,8 +153,7 @@ def _cropped(network: UncertainS, kind: Kind) -> tuple[UncertainS, list[str]]:
     near = abs(f - seen.frequency_hz) <= max(3 * seen.width_hz, 3 * LEAST_POINTS * np.diff(f).max())
     if np.ptp(f) <= 2 * np.ptp(f[near]):
         return network, remarks
-    systematic, random = ({key: x[near] for key, x in each.items()} for each in (network.systematic, network.random))
-    return replace(network, frequencies_hz=f[near], s=network.s[near], systematic=systematic, random=random), remarks
+    return at(network, near), remarks
 
 
 def _size(fitted: tuple[complex, complex, float, float]) -> float:
