@@ -91,13 +91,9 @@ def _run(
 
 def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
     """The value stays text here, so that the procedure's schema alone judges it, as it does from Python."""
-    from labkit.schema import unit_of
-    from labkit.units import format_quantity
-
     about = field.description or ""
-    if not field.is_required() and field.default is not None:
-        unit = unit_of(field)
-        about += f" [default: {field.default if unit is None else format_quantity(field.default, unit)}]"
+    if not field.is_required() and (default := _default_text(field)):
+        about += f" [default: {default}]"
     is_flag = field.annotation in (bool, bool | None)
     details = Parameter(
         help=about,
@@ -112,6 +108,16 @@ def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
         default=inspect.Parameter.empty if field.is_required() else None,
         annotation=Annotated[(bool if is_flag else str) | None, details],
     )
+
+
+def _default_text(field: "FieldInfo") -> str:
+    """Return a default as a user would type it; empty if there is none, or if a factory makes it."""
+    from labkit.schema import unit_of
+    from labkit.units import format_quantity
+
+    default, unit = None if field.default_factory else field.default, unit_of(field)
+    values = default if isinstance(default, tuple | list) else [] if default is None else [default]
+    return ", ".join(format_quantity(x, unit) if unit and isinstance(x, int | float) else str(x) for x in values)
 
 
 def _list_procedures() -> None:
