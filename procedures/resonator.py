@@ -1,6 +1,8 @@
 """A resonator's frequency, Q and coupling: search the band, zoom in, and fit the Q-circle."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +11,7 @@ from labkit.analysis.levels import decibels
 from labkit.analysis.resonance import Background, Kind, analyse_resonance, find_resonance, trace_of
 from labkit.archive import Run
 from labkit.bench import Setup
+from labkit.instruments import Sweep
 from labkit.plots import Axis, Curve, LinePlot, Mark, Plot, SmithPlot
 from labkit.results import Array, Findings
 from labkit.run import Procedure, Session
@@ -18,6 +21,8 @@ from ._network import NetworkParameters, connect, corrected, measure, needs_vna,
 from ._traces import curve, label, network_arrays
 
 _MOST_ZOOMS = 8
+_STEP_HZ = 15e6  # over which a metre of test cable turns the error terms little enough to interpolate them
+_MOST_POINTS = 1601  # which every VNA can sweep
 _WIDTHS = 4  # the last sweep's span
 _RESOLVED = 4  # steps, below which a width is not to be believed
 
@@ -32,9 +37,15 @@ class Parameters(NetworkParameters):
     otherwise), or a sloping leak."""
 
 
+def _fine_enough(plan: Parameters, band: Sweep) -> Sweep:
+    """Zooming interpolates the calibration, so a wide search needs more points than other tests."""
+    span_hz = (plan.stop or band.stop_hz) - (plan.start or band.start_hz)
+    return replace(band, points=max(band.points, min(math.ceil(span_hz / _STEP_HZ) + 1, _MOST_POINTS)))
+
+
 def _acquire(plan: Parameters, session: Session) -> None:
     ports = (1,) if plan.kind == "reflection" else (1, 2)
-    prepare(plan, session, ports=len(ports))
+    prepare(plan, session, ports=len(ports), default_sweep=partial(_fine_enough, plan))
     name, band = "search", session.vna.frequencies_hz()
     measure(session, name, connect("resonator", ports))
     for count in range(0 if plan.calibration == "instrument" else _MOST_ZOOMS):

@@ -24,6 +24,13 @@ parts:
   # Spare devices.
   coupler: {type: coupler, coupling: 20 dB, directivity: 30 dB, loss: 0.4 dB, terminated: false}
   circulator: {type: coaxial-circulator}
+  guide: {type: line, length: 100 mm, permittivity: 2.1, loss: 0.2 dB, at: 10 GHz}
+  short-guide: {type: line, length: 25 mm, permittivity: 2.1, loss: 0.05 dB, at: 10 GHz}
+  resonator: {type: dielectric-resonator, radius: 2.7 mm, height: 2.4 mm, loss_tangent: 1.0e-3, connection: transmission, coupling: 0.5}
+  pad: {type: attenuator, loss: 20 dB, swr: 1.1, tolerance: {loss: 0.2 dB}}
+  # With no length of guide, these two have no cutoff.
+  vane: {type: rotary-vane, length: 0 mm, angle: 0 deg, tolerance: {loss: 0.05 dB}}
+  phase-shifter: {type: phase-shifter, length: 0 mm, phase: 0 deg, tolerance: {phase: 1 deg, loss: 0.05 dB}}
   termination-1: {type: load, resistance: 55 ohm}
   termination-2: {type: load, resistance: 46 ohm, reactance: 2 ohm}
   termination-3: {type: load, resistance: 52 ohm, reactance: -4 ohm}
