@@ -29,6 +29,14 @@ class Contribution:
     u: float | None
     """What it adds to the result's standard uncertainty, in the result's unit; None where not evaluated."""
     distribution: str = ""
+    estimate: float | None = None
+    """The input's value. Like the three below, it is absent from a line that pools many inputs."""
+    unit: str = ""
+    """The input's unit."""
+    input_u: float | None = None
+    """The input's own standard uncertainty."""
+    sensitivity: float | None = None
+    """The result's change for a unit change of the input."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,23 @@ class Result:
     description: str = ""
     note: str = ""
     budget: tuple[Contribution, ...] = ()
+
+    @property
+    def u(self) -> float | None:
+        """The combined standard uncertainty of the budget's lines; None where none is evaluated."""
+        known = [line.u for line in self.budget if line.u is not None]
+        return math.hypot(*known) if known else None
+
+    @property
+    def k(self) -> float | None:
+        """The coverage factor: U95 over `u`."""
+        return self.U95 / u if self.U95 and (u := self.u) else None
+
+    @property
+    def shares(self) -> tuple[float | None, ...]:
+        """Each line's fraction of the variance."""
+        u = self.u
+        return tuple((line.u / u) ** 2 if u and line.u is not None else None for line in self.budget)
 
     def __str__(self) -> str:
         """The value, rounded to two digits of its uncertainty; without one, dB and degrees to hundredths.

@@ -75,9 +75,24 @@ def _write_result(group: h5py.Group, name: str, result: Result) -> None:
     if result.note:
         dataset.attrs["comment"] = storable(result.note)
     if result.budget:
-        table = _Table(group.file.require_group("budgets"), name, "line", source=_TEXT, u="f8", distribution=_TEXT)
-        table.extend([(storable(c.source), math.nan if c.u is None else c.u, c.distribution) for c in result.budget])
-        table.finish(u=result.unit or "1")
+        if result.k is not None:
+            dataset.attrs["k"] = result.k
+        _write_budget(group.file.require_group("budgets").create_group(name, track_order=True), result)
+
+
+def _write_budget(group: h5py.Group, result: Result) -> None:
+    """Each field of the lines is a column, unless no line has it."""
+    lines = [vars(line) | {"share": share} for line, share in zip(result.budget, result.shares, strict=True)]
+    for name in lines[0]:
+        column = [line[name] for line in lines]
+        if name not in ("source", "u", "distribution") and all(cell in (None, "") for cell in column):
+            continue
+        if isinstance(column[0], str):
+            group.create_dataset(name, data=[storable(cell) for cell in column], dtype=_TEXT)
+        else:
+            group.create_dataset(name, data=np.array(column, dtype=np.float64))
+    group["u"].attrs["units"] = result.unit or "1"
+    _attach_axes(group, dict.fromkeys(group, ("line",)))
 
 
 def _write_transcript(file: h5py.File, journal: Journal) -> None:

@@ -221,7 +221,6 @@ def _check_format(path: Path, head: Mapping[str, Any]) -> None:
 
 def _result(file: h5py.File, name: str) -> Result:
     dataset = file["results"][name]
-    lines = _rows(file["budgets"][name], "source", "u", "distribution") if f"budgets/{name}" in file else []
     value = float(dataset[()])
     return Result(
         value=None if math.isnan(value) else value,
@@ -229,8 +228,15 @@ def _result(file: h5py.File, name: str) -> Result:
         U95=float(dataset.attrs["U95"]) if "U95" in dataset.attrs else None,
         description=dataset.attrs.get("long_name", ""),
         note=dataset.attrs.get("comment", ""),
-        budget=tuple(Contribution(source, _finite(u), shape) for source, u, shape in lines),
+        budget=_budget(file["budgets"][name]) if f"budgets/{name}" in file else (),
     )
+
+
+def _budget(group: h5py.Group) -> tuple[Contribution, ...]:
+    names = [name for name in Contribution.__annotations__ if name in group]
+    rows = ([cell if isinstance(cell, str) else _finite(cell) for cell in row] for row in _rows(group, *names))
+    lines: list[dict[str, Any]] = [dict(zip(names, row, strict=True)) for row in rows]
+    return tuple(Contribution(**line) for line in lines)
 
 
 def _rows(group: h5py.Group, *names: str) -> list[tuple[Any, ...]]:

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
-from labkit.results import Result
+from labkit.results import Contribution, Result
 from labkit.units import Unit, format_quantity, format_to_place
 
 Rows = list[tuple[str, str]]
@@ -26,6 +26,9 @@ class BudgetLine(NamedTuple):
     u: str
     share: float | None
     """Of the sum of the lines' squares, in per cent."""
+    estimate: str
+    input_u: str
+    sensitivity: str
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class ResultRow:
     absent: bool
     uncertain: bool
     budget: list[BudgetLine]
+    combined: str
+    k: str
 
 
 @dataclass(frozen=True)
@@ -51,17 +56,7 @@ class InstrumentRow:
 
 
 def result_row(name: str, result: Result) -> ResultRow:
-    known = [line.u for line in result.budget if line.u is not None]
-    combined = math.hypot(*known)
-    budget = [
-        BudgetLine(
-            capital(line.source),
-            "" if line.u is None else line.distribution,
-            _spread_text(line.u, result.unit),
-            100 * (line.u / combined) ** 2 if line.u is not None and combined else None,
-        )
-        for line in result.budget
-    ]
+    budget = [_budget_line(line, share, result.unit) for line, share in zip(result.budget, result.shares, strict=True)]
     caveat = ""
     if result.value is not None:
         if result.U95 is None or not math.isfinite(result.U95):
@@ -71,7 +66,27 @@ def result_row(name: str, result: Result) -> ResultRow:
     title = capital(result.description) or heading(name)
     said = _NOT_EVALUATED in result.note.lower()
     remark = " · ".join(filter(None, (result.note, "" if said else caveat)))
-    return ResultRow(title, str(result), caveat, remark, result.value is None, "±" in str(result), budget)
+    totals = _spread_text(result.u, result.unit), f"{result.k:.2f}" if result.k else ""
+    return ResultRow(title, str(result), caveat, remark, result.value is None, "±" in str(result), budget, *totals)
+
+
+def _budget_line(line: Contribution, share: float | None, unit: str) -> BudgetLine:
+    estimate = sensitivity = ""
+    if line.estimate is not None:
+        estimate = str(Result(line.estimate, line.unit, line.input_u if line.estimate else None)).split(" ± ")[0]
+    if line.sensitivity is not None:
+        above, below = _difference_unit(unit), _difference_unit(line.unit)
+        per = "" if above == below else f"{above}/{below}" if below else above
+        sensitivity = f"{line.sensitivity:.3g} {per}".strip()
+    return BudgetLine(
+        capital(line.source),
+        "" if line.u is None else line.distribution,
+        _spread_text(line.u, unit),
+        None if share is None else 100 * share,
+        estimate,
+        "" if line.input_u is None else _spread_text(line.input_u, line.unit),
+        sensitivity,
+    )
 
 
 def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) -> Rows:
@@ -186,11 +201,16 @@ def _stated(facts: Mapping[str, object]) -> Rows:
     return [(name, value_text(value)) for name, value in facts.items() if value not in (None, "")]
 
 
+def _difference_unit(unit: str) -> str:
+    """A difference between two levels is in dB, whatever they refer to."""
+    return "dB" if unit in ("dBm", "dBi", "dBc", "dBc/Hz", "dBm/Hz") else unit
+
+
 def _spread_text(u: float | None, unit: str) -> str:
-    """Write two digits. A difference between two levels is in dB, whatever they refer to."""
+    """Write two digits."""
     if u is None:
         return _NOT_EVALUATED
-    unit = "dB" if unit in ("dBm", "dBi", "dBc") else unit
+    unit = _difference_unit(unit)
     if not u:
         return format_quantity(u, unit)
     return format_to_place(u, unit, math.floor(math.log10(float(f"{abs(u):.1e}"))) - 1)

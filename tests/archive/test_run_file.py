@@ -13,7 +13,14 @@ import labkit
 from labkit.results import Array, Contribution, Findings, Result
 
 TRACE = np.random.default_rng(1).normal(size=(100_001, 2)).view(complex)[:, 0]
-POWER = Result(2.5, "W", 0.1, "Power", "µ note", (Contribution("pad", 0.05, "normal"), Contribution("mount", None)))
+POWER = Result(
+    2.5,
+    "W",
+    0.1,
+    "Power",
+    "µ note",
+    (Contribution("pad", 0.05, "normal", 3.0, "dB", 0.1, -0.5), Contribution("mount", None)),
+)
 
 
 def acquire(session):
