@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.errors import MeasurementError
 from labkit.units import format_quantity
 
 _FLOOR_MARGIN = 10.0
+_SETTLED = 5e-4
+_MOST_DRIFT = 0.25
 
 
 class Element(Protocol):
@@ -50,6 +52,47 @@ def check_level(readings_w: ArrayLike, limits_w: Sequence[float]) -> None:
             f"the power meter reads {_watts(mean)}, within 10 dB of its floor of {_watts(floor)}. "
             "Take attenuation out of the path, or use a more sensitive sensor."
         )
+
+
+def check_zero(reading_w: float, drift_w: float) -> None:
+    """Refuse a reading that the drift of the zero could put out by more than a quarter."""
+    if drift_w > _MOST_DRIFT * reading_w:
+        raise MeasurementError(
+            f"the meter's zero may have moved by {_watts(drift_w)}, against a reading of {_watts(reading_w)}. "
+            "Check that RF was off for the last reading of the zero, and keep the mount's temperature steady."
+        )
+
+
+def is_settled(change_w: float, reading_w: float, floor_w: float, noise_w: Sequence[float] = ()) -> bool:
+    """Say whether a change is under 0.05 % plus a fifth of the floor, or no more than these samples of noise explain."""
+    noise = math.sqrt(2 * np.mean(np.square(noise_w))) if noise_w else 0.0
+    return abs(change_w) <= max(_SETTLED * abs(reading_w) + floor_w / 5, 2 * noise)
+
+
+def agree(first_w: ArrayLike, second_w: ArrayLike, floor_w: ArrayLike) -> bool:
+    """Say whether two series of readings of the same powers agree, overall, to 2 % plus the floor."""
+    first, second = np.asarray(first_w), np.asarray(second_w)
+    return bool(abs(np.mean(first - second)) <= 0.02 * np.mean(np.abs(second)) + np.mean(np.asarray(floor_w)))
+
+
+def zero_drift(
+    time_s: ArrayLike, zero_time_s: ArrayLike, zero_w: ArrayLike
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the zero at each reading's time, and the limit of its error, from readings with RF off.
+
+    The zero is taken along the straight line between the checks before and after. The limit reaches the further of the
+    two, and so holds for any drift that does not turn back. With no check afterwards it is NaN.
+
+    >>> zero_drift([1.0, 2.0], [0.0, 4.0], [0.0, 8.0])
+    (array([2., 4.]), array([6., 4.]))
+    """
+    time, off_time, off = (np.asarray(each, dtype=np.float64) for each in (time_s, zero_time_s, zero_w))
+    # Readings of the zero with no reading of power between them are one check.
+    _, check, count = np.unique(np.searchsorted(time, off_time), return_inverse=True, return_counts=True)
+    at, level = np.bincount(check, off_time) / count, np.bincount(check, off) / count
+    offset, after = np.interp(time, at, level), np.searchsorted(at, time)
+    ends = np.concatenate([[np.nan], level, [np.nan]])
+    return offset, np.maximum(np.abs(offset - ends[after]), np.abs(offset - ends[after + 1]))
 
 
 def indicated_power(

@@ -1,0 +1,174 @@
+"""From what `Meter` saved to the power at the device's port, with its budget."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from labkit.analysis import power
+from labkit.analysis.budget import Budget, Uncertain
+from labkit.archive import Run
+from labkit.bench import Setup
+from labkit.bench.setup import Mount
+from labkit.plots import Axis, Curve, LinePlot, Mark
+from labkit.theory.bolometers import compensated_power_w
+from labkit.units import format_quantity
+
+_DRIFT_WARNING = 0.005
+_BRIDGE = ("vcomp", "v0", "v1", "resistance")
+
+
+class Readings:
+    """One meter's readings in a run. Whatever deserves a warning is added to `warnings`, once.
+
+    Points that are put in one budget share the meter's accuracy and their zero, so that these cancel in a ratio.
+    """
+
+    def __init__(
+        self, setup: Setup, run: Run, warnings: list[str] | None = None, name: str = "power-meter", prefix: str = ""
+    ) -> None:
+        self._setup, self._name = setup, name
+        self._warnings = [] if warnings is None else warnings
+        self._label = f"{name}: " if prefix else ""
+        self._inputs: dict[tuple[Budget, str, object], Uncertain] = {}
+        self._rows, self._zeros = (_columns(run, prefix + kind) for kind in ("reading_", "zero_"))
+        self.from_bridge = False
+        """Whether the powers were worked out here from the bridge's voltages."""
+        if "vcomp" in self._rows:
+            self.from_bridge = power.agree(_substituted_w(self._rows), self._rows["power"], self._rows["floor"])
+            if not self.from_bridge:
+                self._warn(
+                    "The bridge's voltages do not give the power that the meter indicates, so its own readings were "
+                    "used. Check the bridge's resistance."
+                )
+        on_w, off_w = (
+            _substituted_w(rows) if self.from_bridge else rows["power"] for rows in (self._rows, self._zeros)
+        )
+        self.time_s = self._rows["time"]
+        self._offset_w, self._drift_w = np.zeros_like(on_w), np.zeros_like(on_w)
+        for number in np.unique(self._rows["zero"]):
+            on, off = self._rows["zero"] == number, self._zeros["number"] == number
+            found = power.zero_drift(self.time_s[on], self._zeros["time"][off], off_w[off])
+            self._offset_w[on], self._drift_w[on] = found
+        self.power_w: NDArray[np.float64] = on_w - self._offset_w
+        """Each reading, less the zero at its time."""
+        self.point = self._rows["point"].astype(int)
+        """The point that each reading belongs to."""
+        self.points: list[int] = np.unique(self.point).tolist()
+        self.pulse_limit_w = float(self._rows["pulse_limit"].min())
+        """The highest power during a pulse at which the sensor gives a true average."""
+
+    def frequency_hz(self, point: int = 0) -> float:
+        return float(self._rows["frequency"][self.point == point][0])
+
+    def mean_w(self, point: int = 0) -> float:
+        """Return a point's mean reading, less the zero."""
+        return float(self.power_w[self.point == point].mean())
+
+    def check(self, point: int = 0) -> None:
+        """Refuse a point that is over the range, at the floor, or lost in the drift of the zero."""
+        rows = self.point == point
+        power.check_level(self.power_w[rows], (self._rows["floor"][rows][0], self._rows["ceiling"][rows][0]))
+        power.check_zero(self.mean_w(point), float(self._drift_w[rows].mean()))
+
+    def indicated(self, budget: Budget, point: int = 0, mount: Mount | None = None, *, weak: bool = False) -> Uncertain:
+        """Return a point's substituted or indicated power, with the meter's errors. `weak` skips `check`."""
+        mount, rows = mount or self._setup.mount, self.point == point
+        assert mount is not None
+        if not weak:
+            self.check(point)
+            self._warn_of_drift(rows)
+        drift_w, zero = float(self._drift_w[rows].mean()), int(self._rows["zero"][rows][0])
+        reading = (
+            budget.mean(self._label + "scatter of the power readings", self.power_w[rows])
+            + self._shared(
+                budget, "meter's zero", zero, lambda name: budget.rectangular(name, 0.0, mount.zero_tolerance)
+            )
+            + budget.rectangular(self._label + "drift of the zero", 0.0, None if np.isnan(drift_w) else drift_w)
+            + budget.rectangular(self._label + "settling", 0.0, float(np.abs(self._rows["unsettled"][rows]).max()))
+        )
+        tolerance = mount.meter_tolerance
+        return reading * self._shared(
+            budget, "meter's accuracy", 0, lambda name: budget.rectangular(name, 1.0, tolerance)
+        )
+
+    def incident(self, budget: Budget, point: int = 0, mount: Mount | None = None, *, weak: bool = False) -> Uncertain:
+        """Return the power that arrives at the mount: `indicated`, over the calibration factor."""
+        mount, frequency_hz = mount or self._setup.mount, self.frequency_hz(point)
+        assert mount is not None
+        reading = self.indicated(budget, point, mount, weak=weak)
+        factor, uncertainty = mount.calibration_factor, mount.uncertainty
+        if self._rows["self_corrected"][self.point == point][0] and factor != 1:
+            self._warn("The sensor applies its own calibration factor, so mount.calibration_factor was not applied.")
+            factor, uncertainty = 1.0, uncertainty and uncertainty / factor
+        return reading / self._shared(
+            budget,
+            "mount's calibration factor",
+            (id(mount), frequency_hz),
+            lambda name: budget.expanded(name, factor, uncertainty),
+        )
+
+    def at_device(self, budget: Budget, point: int = 0, *, weak: bool = False) -> Uncertain:
+        """Return the average power that the device's port would give a matched load."""
+        setup, path = self._setup, self._setup.paths.get(self._name, [])
+        assert setup.mount is not None
+        swr = setup.mount.swr
+        return self.incident(budget, point, weak=weak) * self._shared(
+            budget,
+            "path",
+            self.frequency_hz(point),
+            lambda _: power.path_loss(budget, path) * power.mismatch(budget, setup.device.swr, path, swr),
+        )
+
+    @property
+    def note(self) -> str:
+        """What a result at the device's port should say of itself."""
+        path = self._setup.paths.get(self._name)
+        return "" if path else f"With no paths.{self._name}, the mount is taken to be on the port."
+
+    def plot(self) -> LinePlot:
+        """Return the readings against time."""
+        return LinePlot(
+            "Power meter readings",
+            Axis("Time", "s"),
+            Axis("Substituted power" if self.from_bridge else "Indicated power", "W"),
+            [Curve("Reading", self.time_s, self.power_w)],
+            [Mark("Mean", y=float(self.power_w.mean()))] if len(self.points) == 1 else [],
+        )
+
+    def zero_plot(self) -> LinePlot:
+        """Return the readings with RF off against time."""
+        off_w = _substituted_w(self._zeros) if self.from_bridge else self._zeros["power"]
+        curve = Curve("RF off", self._zeros["time"], off_w)
+        return LinePlot("The meter's zero", Axis("Time", "s"), Axis("Reading", "W"), [curve])
+
+    def _warn_of_drift(self, rows: NDArray[np.bool_]) -> None:
+        mean_w = self.power_w[rows].mean()
+        if abs(change := power.drift(self.power_w[rows]) / mean_w) > _DRIFT_WARNING:
+            self._warn(f"The power moved by {100 * change:+.1f} % during the readings. Let it settle for longer.", 15)
+        if (drift_w := self._drift_w[rows].mean()) > _DRIFT_WARNING * mean_w:
+            self._warn(
+                f"The meter's zero drifted, which may put a reading of {format_quantity(mean_w, 'W', 3)} out by "
+                f"{100 * drift_w / mean_w:.1f} %. That is in the budget. Keep the mount's temperature steady, "
+                "or use a compensated mount.",
+                24,
+            )
+
+    def _warn(self, text: str, alike: int | None = None) -> None:
+        """Add a warning, unless one with the same first `alike` characters is there."""
+        if not any(given.startswith(text[:alike]) for given in self._warnings):
+            self._warnings.append(text)
+
+    def _shared(self, budget: Budget, source: str, key: object, make: Callable[[str], Uncertain]) -> Uncertain:
+        if (budget, source, key) not in self._inputs:
+            self._inputs[budget, source, key] = make(self._label + source)
+        return self._inputs[budget, source, key]
+
+
+def _columns(run: Run, prefix: str) -> dict[str, NDArray[np.float64]]:
+    return {name.removeprefix(prefix): run.raw[name] for name in run.raw if name.startswith(prefix)}
+
+
+def _substituted_w(rows: dict[str, NDArray[np.float64]]) -> NDArray[np.float64]:
+    vcomp, v0, v1, resistance = (rows[name] for name in _BRIDGE)
+    return np.asarray(compensated_power_w(vcomp, v0, v1, 1.0) / resistance)
