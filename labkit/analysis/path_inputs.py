@@ -47,14 +47,16 @@ class Inputs:
     part: Hashable
     frequency_hz: float | None
 
-    def error(self, shape: str, source: str, spread: float | None, tag: str = "", *, flat: bool = False) -> Uncertain:
-        """Return an error about zero. `shape` names a method of the budget; a `flat` one holds at all frequencies."""
+    def error(
+        self, shape: str, source: str, spread: float | None, tag: str = "", *, about: float = 0.0, flat: bool = False
+    ) -> Uncertain:
+        """Return `about` with an error. `shape` names a method of the budget; a `flat` one holds at all frequencies."""
         f = 0.0 if flat else self.frequency_hz or 0.0
         known = _declared.setdefault(self.budget, {}).setdefault((self.part, shape, source, tag, spread is None), [])
         for other_hz, (number, other_spread) in known:
             if abs(other_hz - f) <= _NEAR * f and bool(spread) == bool(other_spread):
-                return number * (spread / other_spread) if spread else number
-        number = getattr(self.budget, shape)(source, 0.0, spread)
+                return about + (number - number.x) * (spread / other_spread if spread else 1.0)
+        number = getattr(self.budget, shape)(source, about, spread)
         known.append((f, (number, spread)))
         return number
 
@@ -81,7 +83,7 @@ class Row:
         return self.line(self.around(column)).real
 
     def get(self, column: str, otherwise: float | None = None) -> float | None:
-        return self[column] if column in self else otherwise
+        return self[column] if column in self.table.columns else otherwise
 
     def around(self, column: str) -> NDArray[np.float64]:
         """Return a column's two points on either side."""
@@ -103,11 +105,11 @@ class Row:
         low, high = self._f[self._f < self._at][-1], self._f[self._f > self._at][0]
         return float(np.abs(curvature).max() * (self._at - low) * (high - self._at))
 
-    def with_bend(self, inputs: Inputs, column: str, source: str) -> Uncertain:
-        """Return a column's value, with the uncertainty of reading between points."""
+    def between(self, inputs: Inputs, column: str, source: str) -> Uncertain:
+        """Return the error of reading a column between its points."""
         if self.on_a_point:
-            return self[column]
-        return self[column] + inputs.error("normal", f"interpolation of {source}", self.bend(self.around(column)))
+            return 0.0
+        return inputs.error("normal", f"interpolation of {source}", self.bend(self.around(column)))
 
 
 def polar(magnitude: float, phase_deg: float) -> complex:

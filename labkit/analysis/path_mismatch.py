@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def element_link(budget: Budget, key: Hashable, part: PathElement, frequency_hz:
     s11, s22 = (_reflection(inputs, row, f"{entry}_", source, radius) for entry in ("s11", "s22"))
     if "s11_leak" in row:
         s11, s22 = (s + termination(inputs, row, part, entry) for s, entry in ((s11, "s11"), (s22, "s22")))
-    # A file states no uncertainty of phase: that of its magnitude serves, as the errors of a VNA are much alike in both.
+    # A file states no uncertainty of phase: that of its magnitude serves, as a VNA errs alike in both.
     stated_db = math.hypot((part.tolerance or 0.0) / math.sqrt(3), (part.uncertainty or 0.0) / 2)
     u = math.hypot(row.get("s21_u") or 0.0, stated_db * math.log(10) / 20)
     u = math.hypot(2 * u, math.radians(row.bend(turns[0] + turns[1]) or 0.0))
@@ -96,11 +97,11 @@ def chain_mismatch(budget: Budget, chain: Sequence[Link], frequency_hz: float | 
         else:
             links.append(link)
     facing = 0.0
-    for index, (before, after) in enumerate(zip(links, links[1:], strict=False)):
+    for index, (before, after) in enumerate(pairwise(links)):
         facing = math.hypot(_rms(before.s22), facing * _rms(before.round_trip))
         limit = None if before.s22 is None or after.s11 is None else 2 * facing * _rms(after.s11)
         inputs = Inputs(budget, tuple(link.key for link in links[: index + 2]), frequency_hz)
-        factor *= 1 + inputs.error("u_shaped", f"mismatch, {before.last} to {after.first}", limit)
+        factor *= inputs.error("u_shaped", f"mismatch, {before.last} to {after.first}", limit, about=1.0)
     return factor
 
 

@@ -73,10 +73,12 @@ def calibration_factor(budget: Budget, mount: Sensor, frequency_hz: float | None
     """Return a mount's reading over the power incident on it."""
     inputs, source = Inputs(budget, (name, mount), frequency_hz), f"{name}'s calibration factor"
     if not isinstance(mount.calibration_factor, Table):
-        return mount.calibration_factor + inputs.error("expanded", source, mount.uncertainty)
+        return inputs.error("expanded", source, mount.uncertainty, about=mount.calibration_factor)
     row = Row(mount.calibration_factor, frequency_hz, f"the {source}")
-    error = inputs.error("expanded", source, row.get("uncertainty", mount.uncertainty))
-    return row.with_bend(inputs, "calibration_factor", f"the {source}") + error
+    factor = inputs.error(
+        "expanded", source, row.get("uncertainty", mount.uncertainty), about=row["calibration_factor"]
+    )
+    return factor + row.between(inputs, "calibration_factor", f"the {source}")
 
 
 def nominal_factor(mount: Sensor, frequencies_hz: ArrayLike) -> NDArray[np.float64]:
@@ -134,10 +136,11 @@ def _keyed(path: Path) -> Iterator[tuple[Hashable, PathElement]]:
 def _loss_db(inputs: Inputs, part: PathElement) -> Uncertain:
     source, loss = f"loss of {part.name}", part.loss
     spreads = {"rectangular": part.tolerance, "expanded": part.uncertainty}
-    total: Any = loss
+    nominal: Any = loss
+    total = 0.0
     if isinstance(loss, Table):
         row = Row(loss, inputs.frequency_hz, f"the {source}")
-        total = row.with_bend(inputs, "loss", f"the {source}")
+        nominal, total = row["loss"], row.between(inputs, "loss", f"the {source}")
         spreads = {
             "rectangular": row.get("tolerance", part.tolerance),
             "expanded": row.get("uncertainty", part.uncertainty),
@@ -148,7 +151,8 @@ def _loss_db(inputs: Inputs, part: PathElement) -> Uncertain:
             total += termination(inputs, row, part, "s21").real * 20 / math.log(10)
     stated: dict[str, float | None] = {shape: spread for shape, spread in spreads.items() if spread is not None}
     for shape, spread in (stated or {"rectangular": None}).items():
-        total += inputs.error(shape, source, spread, flat=part.flatness is not None)
+        total += inputs.error(shape, source, spread, about=nominal, flat=part.flatness is not None)
+        nominal = 0.0
     if part.flatness is not None:
         total += inputs.error("rectangular", f"flatness of {part.name}", part.flatness)
     return total

@@ -9,6 +9,7 @@ from typing import Any, Literal, Self, get_args
 from pydantic import Field, model_validator
 
 from labkit.analysis.path_parts import PathElement, Port, Sensor
+from labkit.bench.setup_analyzer import AnalyzerAccuracy
 from labkit.errors import choices
 from labkit.schema import Schema
 from labkit.scpi import SerialSettings
@@ -76,6 +77,19 @@ class Detector(Schema):
     """Its law at the top of the pulse. Left out, the budget allows for anything between the two."""
     timebase_tolerance: Ratio | None = Field(default=None, ge=0)
     """Of the scope's clock."""
+    swr: Ratio | None = Field(default=None, ge=1)
+    """At its RF input."""
+    rise_time: Seconds | None = Field(default=None, ge=0)
+    """From 10 to 90 %, of the detector and the scope together."""
+
+
+class SourceAccuracy(Schema):
+    """The source, where it stands in for the device."""
+
+    level_uncertainty: Decibels | None = Field(default=None, ge=0)
+    linearity: Decibels | None = Field(default=None, ge=0)
+    """The limit of the error of a change of level by 10 dB."""
+    swr: Ratio | None = Field(default=None, ge=1)
 
 
 class Timebase(Schema):
@@ -137,6 +151,8 @@ class Setup(Schema):
     paths: dict[str, list[PathElement]] = {}
     """For each instrument, what lies between the device and it, in order."""
     vna: Analyser = Analyser()
+    analyzer: AnalyzerAccuracy = AnalyzerAccuracy()
+    source: SourceAccuracy = SourceAccuracy()
     mount: Mount | None = None
     detector: Detector = Detector()
     timebase: Timebase = Timebase()

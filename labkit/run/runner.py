@@ -16,6 +16,7 @@ from labkit.archive.journal import SUFFIX, Journal
 from labkit.archive.seal import seal
 from labkit.bench import Bench, Setup, open_bench
 from labkit.bench.interrupts import Interrupts
+from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Device
 from labkit.errors import ArchiveError, SafetyError
 from labkit.results import Findings
@@ -48,9 +49,13 @@ def run_procedure(
     opened = bench if isinstance(bench, Bench) else open_bench(bench)
     needs = procedure.needs(plan, opened.setup)
     opened.require(needs, procedure.name)
-    facts = _first_facts(procedure, plan, opened, device, serial)
+    files = PathFiles(opened.folder, simulated=opened.simulated)
+    setup = files.setup(opened.setup, needs)
+    facts = _first_facts(procedure, plan, opened, device, serial) | {"setup": setup.model_dump(mode="json")}
     journal = Journal.create(Path(out) / _file_name(facts), facts, sync=not opened.simulated)
-    session = Session(opened, journal, needs, ProgressBar(visible=progress))
+    session = Session(opened, journal, needs, ProgressBar(visible=progress), setup)
+    for text in files.warnings:
+        session.warn(text)
     with Interrupts() as interrupts:
         opened.listener = session
         try:
@@ -127,7 +132,6 @@ def _first_facts(
         "device": stated.name if device is None else device,
         "serial": stated.serial if serial is None else serial,
         "parameters": plan.model_dump(mode="json"),
-        "setup": bench.setup.model_dump(mode="json"),
         "bench_file": bench.text,
         "software": _software(),
         "instruments": {},

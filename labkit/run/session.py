@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from labkit.archive.journal import Journal
-from labkit.bench import Bench, Step
+from labkit.bench import Bench, Setup, Step
 from labkit.bench.bench import Roles
 from labkit.errors import ArchiveError, InputError
 from labkit.instruments import Instrument, Pulse, SourceSettings
@@ -30,8 +30,11 @@ class Session(Roles):
     reads its files before that, and a dead instrument is found before any work is done.
     """
 
-    def __init__(self, bench: Bench, journal: Journal, needs: Sequence[str], progress: ProgressBar) -> None:
-        self.setup = bench.setup
+    def __init__(
+        self, bench: Bench, journal: Journal, needs: Sequence[str], progress: ProgressBar, setup: Setup | None = None
+    ) -> None:
+        self.setup = setup or bench.setup
+        """The bench file, with the data of the tables and networks that it names."""
         self.clock = bench.clock
         self.folder = bench.folder
         self.simulated = bench.simulated
