@@ -23,6 +23,7 @@ from labkit.results import Result
 PEAK_W, CARRIER_HZ = 25e3, 9.375e9
 # Each pulse is 1 µs wide at half voltage, with linear edges 12.5 ns long, and there are 1000 a second.
 AVERAGE_W = PEAK_W * 1e3 * (1e-6 - 12.5e-9 / 3)
+METHODS = ("peak_power_duty_cycle", "peak_power_substitution", "peak_power_spectrum")
 TARGET = (0.92, 0.98)
 WIDEST = 0.10  # of the default method's U95
 FULL_STUDY = 1000  # with fewer seeds, only a miss that chance cannot explain counts
@@ -36,7 +37,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "peak-power": Case({}, {"peak_power": PEAK_W}),
+    "peak-power": Case({"method": "all"}, dict.fromkeys(("peak_power", *METHODS), PEAK_W)),
     "power": Case({}, {"power": AVERAGE_W}),
     "frequency": Case({}, {"frequency": CARRIER_HZ}),
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias, TypedDict, Unpack
 
 import numpy as np
@@ -90,16 +91,18 @@ class Budget:
         return self.normal(source, values[0] + offsets.mean(), u, values.size - 1, **options)
 
     def result(self, quantity: Uncertain, unit: str, description: str = "", note: str = "") -> Result:
-        """Return `quantity` with its budget, largest line first."""
+        """Return `quantity` with its budget, largest line first. Inputs of one name and shape make one line."""
         slopes = self._sensitivities(quantity, description)
-        lines, missing = [], []
+        pools: dict[tuple[str, str], list[Contribution]] = {}
         for key, slope in slopes.items():
             each = self._inputs[key]
             u = None if each.u is None else abs(slope) * each.u
             line = Contribution(each.source, u, each.distribution, each.number.x, each.unit, each.u, slope)
-            (missing if u is None else lines).append(line)
+            pools.setdefault((each.source, each.distribution), []).append(line)
+        pooled = [_pooled(pool) for pool in pools.values()]
+        lines, missing = [line for line in pooled if line.u is not None], [line for line in pooled if line.u is None]
         if missing:
-            names = "; ".join(dict.fromkeys(line.source for line in missing))
+            names = "; ".join(line.source for line in missing)
             note = f"{note} Not evaluated, and so not in the uncertainty: {names}.".lstrip()
         lines.sort(key=lambda line: -(line.u or 0.0))
         spread = self._u95_of(slopes)
@@ -187,3 +190,14 @@ class Budget:
         if is_shared:
             self._shared[key] = number
         return number
+
+
+def _pooled(lines: list[Contribution]) -> Contribution:
+    """Keep what the lines agree on. Where they have one standard uncertainty, the sensitivities add as they do."""
+    first = lines[0]
+    if len(lines) == 1:
+        return first
+    u = None if first.u is None else math.hypot(*(line.u or 0.0 for line in lines))
+    if len({(line.estimate, line.unit, line.input_u) for line in lines}) > 1:
+        return Contribution(first.source, u, first.distribution)
+    return replace(first, u=u, sensitivity=math.hypot(*(line.sensitivity or 0.0 for line in lines)))

@@ -34,22 +34,23 @@ def coverage_factors(
     weights = np.abs(parts) / np.where(total > 0, total, 1.0)
     bounded = [index for index, name in enumerate(distributions) if name in DIVISORS]
     shapes = tuple(distributions[index] for index in bounded)
-    k = np.array([_convolved(shapes, tuple(row)) for row in weights[:, bounded].round(digits).tolist()])
+    rest = np.linalg.norm(np.delete(weights, bounded, axis=1), axis=1)
+    rows = np.column_stack([rest, weights[:, bounded]]).round(digits).tolist()
+    k = np.array([_convolved(shapes, *row) for row in rows])
     dof = 1 / np.maximum(weights**4 @ (1 / np.array(dofs, dtype=np.float64)), 1e-15)
     return np.asarray(k * stdtrit(dof, 0.975) / _K_NORMAL)
 
 
 @lru_cache(maxsize=4096)
-def _convolved(shapes: tuple[str, ...], weights: tuple[float, ...]) -> float:
-    """Invert the product of the characteristic functions. A normal term makes the variance up to 1."""
+def _convolved(shapes: tuple[str, ...], normal: float, *weights: float) -> float:
+    """Invert the product of the characteristic functions. The arguments are standard deviations."""
     from scipy.special import j0
 
     if max(weights, default=0.0) < 0.05:
         return _K_NORMAL
-    normal = max(1 - sum(weight**2 for weight in weights), 0.0)
-    order = np.arange(1, min(_SAMPLES // 2, math.ceil(_PERIOD / math.sqrt(normal + 1e-12))))
+    order = np.arange(1, min(_SAMPLES // 2, math.ceil(_PERIOD / (normal + 1e-6))))
     t = 2 * np.pi * order / _PERIOD
-    product = np.exp(-normal * t**2 / 2)
+    product = np.exp(-((normal * t) ** 2) / 2)
     for shape, weight in zip(shapes, weights, strict=True):
         x = DIVISORS[shape] * weight * t
         if shape == U_SHAPED:
@@ -59,4 +60,4 @@ def _convolved(shapes: tuple[str, ...], weights: tuple[float, ...]) -> float:
     # The probability within ±k is a sine series in k.
     k = np.arange(_SAMPLES // 2) * _PERIOD / _SAMPLES
     sines = np.fft.irfft(np.concatenate(([0], -1j * product / order)), _SAMPLES)[: k.size] * _SAMPLES / np.pi
-    return float(np.interp(0.95, np.maximum.accumulate(2 * k / _PERIOD + sines), k))
+    return float(np.interp(0.95, np.maximum.accumulate(2 * k / _PERIOD + sines), k)) / math.hypot(normal, *weights)

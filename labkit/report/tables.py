@@ -1,5 +1,6 @@
 """A run's facts as rows of plain text."""
 
+import inspect
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel
 
+from labkit.analysis.path_parts import Polar, Table
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
@@ -17,7 +19,7 @@ from labkit.units import Unit, format_quantity, format_to_place
 Rows = list[tuple[str, str]]
 
 _NOT_EVALUATED = "not evaluated"
-_BENCH_FACTS = ("device", "mount", "detector", "timebase", "vna", "range", "limits")
+_TABULATED = "against frequency"
 
 
 class BudgetLine(NamedTuple):
@@ -104,12 +106,16 @@ def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) ->
 def bench_rows(run: Run) -> Rows:
     """What the bench file states beyond its defaults, apart from instruments and paths."""
     rows = []
-    for part in _BENCH_FACTS:
-        annotation: Any = Setup.model_fields[part].annotation
-        schema = next(kind for kind in (*get_args(annotation), annotation) if kind and issubclass(kind, BaseModel))
+    for part, entry in Setup.model_fields.items():
+        if part in ("instruments", "paths"):
+            continue
+        kinds = (*get_args(entry.annotation), entry.annotation)
+        schema = next((kind for kind in kinds if inspect.isclass(kind) and issubclass(kind, BaseModel)), None)
+        if schema is None:
+            continue
         usual = {name: field.default for name, field in schema.model_fields.items()}
         stated = {
-            name: value
+            name: _brief(value)
             for name, value in (run.meta["setup"].get(part) or {}).items()
             if value != usual.get(name) and name not in ("name", "serial")
         }
@@ -120,18 +126,29 @@ def bench_rows(run: Run) -> Rows:
 
 def path_rows(run: Run) -> list[tuple[str, ...]]:
     """Each element on the way to an instrument that the run used: instrument, element, loss, tolerance and SWR."""
-    return [
-        (
-            "" if number else heading(instrument),
-            element["name"],
-            value_text(element["loss"], "dB"),
-            "not stated" if element.get("tolerance") is None else f"± {value_text(element['tolerance'], 'dB')}",
-            "not stated" if element.get("swr") is None else value_text(element["swr"]),
-        )
-        for instrument, elements in run.meta["setup"].get("paths", {}).items()
-        if instrument in run.meta["instruments"]
-        for number, element in enumerate(elements)
-    ]
+    rows: list[tuple[str, ...]] = []
+    for instrument, elements in run.meta["setup"].get("paths", {}).items():
+        for number, element in enumerate(elements if instrument in run.meta["instruments"] else ()):
+            loss = element["loss"]
+            columns = loss.get("columns", {}) if isinstance(loss, Mapping) else {}
+            spreads = [
+                f"± {value_text(element[key], 'dB')}{remark}"
+                for key, remark in (("tolerance", ""), ("uncertainty", " (95 %)"), ("flatness", " (flatness)"))
+                if element.get(key) is not None
+            ]
+            spreads += [_TABULATED] * bool(columns.keys() & {"tolerance", "uncertainty", "s21_u"})
+            swr = "not stated" if element.get("swr") is None else value_text(element["swr"])
+            swr = _TABULATED if columns.keys() & {"swr", "s11_magnitude"} else swr
+            to = "" if number else heading(instrument)
+            rows.append((to, element["name"], value_text(_brief(loss), "dB"), ", ".join(spreads) or "not stated", swr))
+    return rows
+
+
+def _brief(figure: Any) -> Any:
+    """Name a table or a complex reflection, in place of listing it."""
+    if not isinstance(figure, Mapping):
+        return figure
+    return str((Table if "columns" in figure else Polar).model_validate(figure))
 
 
 def instrument_rows(run: Run) -> list[InstrumentRow]:

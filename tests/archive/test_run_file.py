@@ -74,6 +74,7 @@ def test_plain_h5py_finds_units_and_axes(run):
             "units": "W",
             "long_name": "Power",
             "U95": 0.1,
+            "k": 2.0,
             "comment": "µ note",
         }
 
