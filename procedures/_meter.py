@@ -44,6 +44,7 @@ class Meter:
         self.instrument = cast(PowerMeter, session.instrument(name))
         self._session, self._averages, self._settle_s, self._prefix = session, averages, settle_s, prefix
         self._zero, self._point, self._unsettled_w = -1, -1, 0.0
+        self._weakest_w: float | None = None
         self.tune(frequency_hz)
 
     def tune(self, frequency_hz: float) -> None:
@@ -60,14 +61,14 @@ class Meter:
         self.instrument.zero()
         if self._settle(_FIRST_WAIT_S)[1]:  # it was still cooling
             self.instrument.zero()
-        self._zero += 1
+        self._zero, self._weakest_w = self._zero + 1, None
         self._read_zero()
 
     def check_zero(self, *, switch_off: bool = True) -> None:
         """Switch the device off and read what the zero has become. Call it outside `session.device_on`."""
         if switch_off:
             self._session.device_off()
-        self._settle(_FIRST_WAIT_S)
+        self._settle(_FIRST_WAIT_S, self._weakest_w or 0.0)
         self._read_zero()
 
     def settle(self, wait_s: float = _FIRST_WAIT_S) -> None:
@@ -89,7 +90,9 @@ class Meter:
         readings_w = [self._save("reading") for _ in counted]
         if not weak:
             power.check_level(readings_w, self.instrument.power_limits_w)
-        return float(np.mean(readings_w))
+        mean_w = float(np.mean(readings_w))
+        self._weakest_w = min(abs(mean_w), self._weakest_w or math.inf)
+        return mean_w
 
     def _read_w(self) -> float:
         """Return a reading that is not saved unless it is an overload, which is never left to settle."""
@@ -99,10 +102,11 @@ class Meter:
         power.check_not_over(reading_w, self.instrument.power_limits_w)
         return reading_w
 
-    def _settle(self, wait_s: float) -> tuple[float, bool]:
+    def _settle(self, wait_s: float, scale_w: float = 0.0) -> tuple[float, bool]:
         """Wait for ever longer, until the reading stays put. Return its last change, and whether it ever moved.
 
-        Doubling the wait shows up a slow tail, which hides in the difference between one reading and the next.
+        Doubling the wait shows up a slow tail, which hides in the difference between one reading and the next. With RF
+        off, `scale_w` is the power that the zero must be good enough for.
         """
         clock, floor_w = self._session.clock, self.instrument.power_limits_w[0]
         self._read_w()
@@ -112,10 +116,10 @@ class Meter:
             clock.sleep(max(min(wait_s, end_s - clock.now()), 0.0))
             now_w = self._read_w()
             change_w = now_w - before_w
-            if not power.is_settled(change_w, now_w, floor_w):
+            if not power.is_settled(change_w, scale_w or now_w, floor_w):
                 second_w, third_w = self._read_w(), self._read_w()
                 noise_w.append((now_w - 2 * second_w + third_w) / math.sqrt(6))  # which a trend does not reach
-            if power.is_settled(change_w, now_w, floor_w, noise_w):
+            if power.is_settled(change_w, scale_w or now_w, floor_w, noise_w):
                 return change_w, moved
             if clock.now() >= end_s:
                 if moved and abs(now_w) >= floor_w:

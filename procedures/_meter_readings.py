@@ -1,11 +1,9 @@
 """From what `Meter` saved to the power at the device's port, with its budget."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.analysis import power
+from labkit.analysis import paths, power
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.archive import Run
 from labkit.bench import Setup
@@ -22,6 +20,7 @@ class Readings:
     """One meter's readings in a run. Whatever deserves a warning is added to `warnings`, once.
 
     Points that are put in one budget share the meter's accuracy and their zero, so that these cancel in a ratio.
+    The point None is all the readings together.
     """
 
     def __init__(
@@ -30,7 +29,6 @@ class Readings:
         self._setup, self._name = setup, name
         self._warnings = [] if warnings is None else warnings
         self._label = f"{name}: " if prefix else ""
-        self._inputs: dict[tuple[Budget, str, object], Uncertain] = {}
         self._rows, self._zeros = (_columns(run, prefix + kind) for kind in ("reading_", "zero_"))
         self.from_bridge = False
         """Whether the powers were worked out here from the bridge's voltages."""
@@ -55,70 +53,61 @@ class Readings:
         self.point = self._rows["point"].astype(int)
         """The point that each reading belongs to."""
         self.points: list[int] = np.unique(self.point).tolist()
+        order = np.argsort(self.point, kind="stable")
+        groups = np.split(order, np.searchsorted(self.point[order], self.points[1:]))
+        self._of = {None: order, **dict(zip(self.points, groups, strict=True))}
         self.pulse_limit_w = float(self._rows["pulse_limit"].min())
         """The highest power during a pulse at which the sensor gives a true average."""
 
-    def frequency_hz(self, point: int = 0) -> float:
-        return float(self._rows["frequency"][self.point == point][0])
+    def frequency_hz(self, point: int | None = 0) -> float:
+        return float(self._rows["frequency"][self._of[point]][0])
 
-    def mean_w(self, point: int = 0) -> float:
+    def mean_w(self, point: int | None = 0) -> float:
         """Return a point's mean reading, less the zero."""
-        return float(self.power_w[self.point == point].mean())
+        return float(self.power_w[self._of[point]].mean())
 
-    def check(self, point: int = 0) -> None:
+    def check(self, point: int | None = 0) -> None:
         """Refuse a point that is over the range, at the floor, or lost in the drift of the zero."""
-        rows = self.point == point
+        rows = self._of[point]
         power.check_level(self.power_w[rows], (self._rows["floor"][rows][0], self._rows["ceiling"][rows][0]))
         power.check_zero(self.mean_w(point), float(self._drift_w[rows].mean()))
 
-    def indicated(self, budget: Budget, point: int = 0, mount: Mount | None = None, *, weak: bool = False) -> Uncertain:
+    def indicated(
+        self, budget: Budget, point: int | None = 0, mount: Mount | None = None, *, weak: bool = False
+    ) -> Uncertain:
         """Return a point's substituted or indicated power, with the meter's errors. `weak` skips `check`."""
-        mount, rows = mount or self._setup.mount, self.point == point
+        mount, rows = mount or self._setup.mount, self._of[point]
         assert mount is not None
         if not weak:
             self.check(point)
-            self._warn_of_drift(rows)
+            self._warn_of_drift(rows, within=point is not None)
         drift_w, zero = float(self._drift_w[rows].mean()), int(self._rows["zero"][rows][0])
+        unsettled_w, label = float(np.abs(self._rows["unsettled"][rows]).max()), self._label
         reading = (
-            budget.mean(self._label + "scatter of the power readings", self.power_w[rows])
-            + self._shared(
-                budget, "meter's zero", zero, lambda name: budget.rectangular(name, 0.0, mount.zero_tolerance)
-            )
-            + budget.rectangular(self._label + "drift of the zero", 0.0, None if np.isnan(drift_w) else drift_w)
-            + budget.rectangular(self._label + "settling", 0.0, float(np.abs(self._rows["unsettled"][rows]).max()))
+            budget.mean(f"{label}scatter of the power readings", self.power_w[rows], unit="W")
+            + budget.rectangular(f"{label}meter's zero", 0.0, mount.zero_tolerance, unit="W", shared=("zero", zero))
+            + budget.rectangular(f"{label}drift of the zero", 0.0, None if np.isnan(drift_w) else drift_w, unit="W")
+            + budget.rectangular(f"{label}settling", 0.0, unsettled_w, unit="W")
         )
-        tolerance = mount.meter_tolerance
-        return reading * self._shared(
-            budget, "meter's accuracy", 0, lambda name: budget.rectangular(name, 1.0, tolerance)
-        )
+        return reading * budget.rectangular(f"{label}meter's accuracy", 1.0, mount.meter_tolerance, shared=True)
 
-    def incident(self, budget: Budget, point: int = 0, mount: Mount | None = None, *, weak: bool = False) -> Uncertain:
+    def incident(
+        self, budget: Budget, point: int | None = 0, mount: Mount | None = None, *, weak: bool = False
+    ) -> Uncertain:
         """Return the power that arrives at the mount: `indicated`, over the calibration factor."""
-        mount, frequency_hz = mount or self._setup.mount, self.frequency_hz(point)
+        mount = mount or self._setup.mount
         assert mount is not None
         reading = self.indicated(budget, point, mount, weak=weak)
-        factor, uncertainty = mount.calibration_factor, mount.uncertainty
-        if self._rows["self_corrected"][self.point == point][0] and factor != 1:
+        factor = paths.calibration_factor(budget, mount, self.frequency_hz(point), f"{self._label}mount")
+        if self._rows["self_corrected"][self._of[point]][0] and factor.x != 1:
             self._warn("The sensor applies its own calibration factor, so mount.calibration_factor was not applied.")
-            factor, uncertainty = 1.0, uncertainty and uncertainty / factor
-        return reading / self._shared(
-            budget,
-            "mount's calibration factor",
-            (id(mount), frequency_hz),
-            lambda name: budget.expanded(name, factor, uncertainty),
-        )
+            factor /= factor.x
+        return reading / factor
 
-    def at_device(self, budget: Budget, point: int = 0, *, weak: bool = False) -> Uncertain:
+    def at_device(self, budget: Budget, point: int | None = 0, *, weak: bool = False) -> Uncertain:
         """Return the average power that the device's port would give a matched load."""
-        setup, path = self._setup, self._setup.paths.get(self._name, [])
-        assert setup.mount is not None
-        swr = setup.mount.swr
-        return self.incident(budget, point, weak=weak) * self._shared(
-            budget,
-            "path",
-            self.frequency_hz(point),
-            lambda _: power.path_loss(budget, path) * power.mismatch(budget, setup.device.swr, path, swr),
-        )
+        incident = self.incident(budget, point, weak=weak)
+        return incident * paths.to_device(budget, self._setup, self._name, self.frequency_hz(point), self._setup.mount)
 
     @property
     def note(self) -> str:
@@ -142,9 +131,9 @@ class Readings:
         curve = Curve("RF off", self._zeros["time"], off_w)
         return LinePlot("The meter's zero", Axis("Time", "s"), Axis("Reading", "W"), [curve])
 
-    def _warn_of_drift(self, rows: NDArray[np.bool_]) -> None:
+    def _warn_of_drift(self, rows: NDArray[np.intp], *, within: bool) -> None:
         mean_w = self.power_w[rows].mean()
-        if abs(change := power.drift(self.power_w[rows]) / mean_w) > _DRIFT_WARNING:
+        if within and abs(change := power.drift(self.power_w[rows]) / mean_w) > _DRIFT_WARNING:
             self._warn(f"The power moved by {100 * change:+.1f} % during the readings. Let it settle for longer.", 15)
         if (drift_w := self._drift_w[rows].mean()) > _DRIFT_WARNING * mean_w:
             self._warn(
@@ -158,11 +147,6 @@ class Readings:
         """Add a warning, unless one with the same first `alike` characters is there."""
         if not any(given.startswith(text[:alike]) for given in self._warnings):
             self._warnings.append(text)
-
-    def _shared(self, budget: Budget, source: str, key: object, make: Callable[[str], Uncertain]) -> Uncertain:
-        if (budget, source, key) not in self._inputs:
-            self._inputs[budget, source, key] = make(self._label + source)
-        return self._inputs[budget, source, key]
 
 
 def _columns(run: Run, prefix: str) -> dict[str, NDArray[np.float64]]:

@@ -88,10 +88,15 @@ def _series(against: str, readings: Readings, run: Run, warnings: list[str]) -> 
 def _summary(
     against: str, readings: Readings, x: NDArray[np.float64], power_w: NDArray[np.float64], warnings: list[str]
 ) -> dict[str, Result]:
-    budget, results = Budget(), {}
+    budget, results = Budget(), dict[str, Result]()
     ends = {"highest": int(np.nanargmax(power_w)), "lowest": int(np.nanargmin(power_w))}
     found = {name: readings.at_device(budget, readings.points[index]) for name, index in ends.items()}
     some = " Of the points that have a result." if np.isnan(power_w).any() else ""
+    if against == "time":
+        what = "Mean power at the device's port"
+        results["power"] = Result(None, "W", description=what, note="Some points of the log have no result.")
+        if not some:
+            results["power"] = budget.result(readings.at_device(budget, None), "W", what, readings.note)
     for name, index in ends.items():
         note = f"At {format_quantity(float(x[index]), _AXES[against][1].unit, 5)}.{some} {readings.note}".strip()
         results[f"{name}_power"] = budget.result(found[name], "W", f"The {name} power at the device's port", note)

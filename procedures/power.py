@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from labkit.analysis import paths
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -91,6 +92,7 @@ def needs(plan: Parameters, setup: Setup) -> list[str]:
 
 def acquire(plan: Parameters, session: Session) -> None:
     steps = _steps(plan, session.setup)
+    paths.check_band(session.setup, "power-meter", [step.frequency_hz for step in steps], session.setup.mount)
     meter = Meter(session, steps[-1].frequency_hz, plan.averages, plan.settle)
     meter.tune(steps[0].frequency_hz)
     if session.setup.device.driven_by:

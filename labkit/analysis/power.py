@@ -64,7 +64,7 @@ def check_zero(reading_w: float, drift_w: float) -> None:
 
 
 def is_settled(change_w: float, reading_w: float, floor_w: float, noise_w: Sequence[float] = ()) -> bool:
-    """Say whether a change is under 0.05 % plus a fifth of the floor, or no more than these samples of noise explain."""
+    """Say whether a change is under 0.05 % plus a fifth of the floor, or within what these samples of noise explain."""
     noise = math.sqrt(2 * np.mean(np.square(noise_w))) if noise_w else 0.0
     return abs(change_w) <= max(_SETTLED * abs(reading_w) + floor_w / 5, 2 * noise)
 

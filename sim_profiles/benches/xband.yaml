@@ -5,7 +5,7 @@ instruments:
   source: keysight-mxg
   power-meter:
     profile: keysight-n432a
-    figures: {mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2}}
+    figures: {mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2, meter_tolerance: 0.1 %, zero_tolerance: 0.5 uW}}
   analyzer: keysight-x-series
 
 parts:
@@ -41,6 +41,9 @@ parts:
   tap: {type: hole-coupler, coupling: 20 dB, holes: 10, directivity: 40 dB, tolerance: {coupling: 0.3 dB}}
   tap-load: *termination
   analyzer-launcher: *launcher
+  # Spare mounts. The meter reads whichever takes the place of its own.
+  reference-mount: {type: bolometer, meter: power-meter, mount: *mount}
+  test-mount: {type: bolometer, meter: power-meter, mount: {calibration_factor: 93 %, uncertainty: 3 %, swr: 1.15}}
 
 connections:
   vna.1: dut.1
@@ -55,5 +58,21 @@ connections:
 bench:
   kit: demo-WR90  # each of its standards is a part
   vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
-  device: {frequency: 10 GHz, switched_by: source}  # unnamed, as each test takes its own
+  device:  # unnamed, as each test takes its own. For power and spectra its port is the flange that meets tap.1.
+    frequency: 10 GHz
+    switched_by: source
+    reflection:  # magnitudes alone
+      [[8.2 GHz, 0.205], [9 GHz, 0.125], [9.5 GHz, 0.102], [10 GHz, 0.098], [10.5 GHz, 0.109], [11 GHz, 0.135], [12 GHz, 0.237], [12.4 GHz, 0.298]]
   mount: *mount
+  paths:
+    power-meter: [{name: tap, loss: 0.099 dB, tolerance: 0.004 dB, swr: 1.001}]
+    analyzer:
+      - {name: tap, loss: 20.056 dB, tolerance: 0.3 dB, swr: 1.001}
+      - name: analyzer-launcher
+        loss:
+          - {frequency: 8.2 GHz, loss: 0.186 dB, tolerance: 0.04 dB, swr: 1.31}
+          - {frequency: 9 GHz, loss: 0.117 dB, tolerance: 0.03 dB, swr: 1.1}
+          - {frequency: 10 GHz, loss: 0.107 dB, tolerance: 0.03 dB, swr: 1.002}
+          - {frequency: 11 GHz, loss: 0.119 dB, tolerance: 0.03 dB, swr: 1.11}
+          - {frequency: 12 GHz, loss: 0.222 dB, tolerance: 0.04 dB, swr: 1.38}
+          - {frequency: 12.4 GHz, loss: 0.341 dB, tolerance: 0.05 dB, swr: 1.59}

@@ -11,6 +11,7 @@ from pydantic import Field
 from labkit.schema import Schema
 from labkit.sim.bolometer import Bolometer, BridgeFigures, MountFigures, Voltages
 from labkit.sim.instruments.power_meter_tables import FactorTables
+from labkit.sim.parts.bolometer import spare_mount
 from labkit.sim.parts.kind import Site
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import ScpiError, Token
@@ -71,15 +72,15 @@ class PowerMeter(FactorTables, Receiver[PowerMeterFigures]):
 
     def setup(self) -> None:
         figures = self.figures
-        self.bolometer = Bolometer(figures.mount, figures.bridge, Site(self.world, f"{self.name} mount"), self.port(1))
+        self._own = Bolometer(figures.mount, figures.bridge, Site(self.world, f"{self.name} mount"), self.port(1))
         if figures.bridge.type != "none":
-            self.bolometer.bridge_ohm = self["bridge_ohm"]
+            self._own.bridge_ohm = self["bridge_ohm"]
         if "reference_on" in self.profile.settings:
             self.world.add_port(self.port("ref"), emit=self._reference)
         self._span = 1.0
         """What the last gain calibration multiplies readings by."""
         self._steps: tuple[str, ...] = ()
-        self.world.add_port(self.port(1), self.bolometer.reflection)
+        self.world.add_port(self.port(1), self._own.reflection)
         self._zero_end: float | None = None
         self._stored_zero: Voltages | None = None
         self._switched_on = not figures.starts_running
@@ -101,6 +102,14 @@ class PowerMeter(FactorTables, Receiver[PowerMeterFigures]):
         self["continuous"] = True
 
     # The mount and the bridges
+
+    @property
+    def bolometer(self) -> Bolometer:
+        """Its own mount or, while that is unplugged, a spare one in its place. The gain is the meter's either way."""
+        if self.world.mate(self.port(1)) or not (spare := spare_mount(self.world, self.name)):
+            return self._own
+        spare.gain = self._own.gain
+        return spare
 
     @property
     def calibration_factor(self) -> float:

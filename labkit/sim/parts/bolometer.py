@@ -7,7 +7,7 @@ import numpy as np
 from labkit.sim import bolometer
 from labkit.sim.parts.kind import Kind, Placed, Site
 from labkit.sim.signal import Video
-from labkit.sim.world import Complexes, Reals
+from labkit.sim.world import Complexes, Reals, World
 
 
 class BolometerBridge(Kind, type="bolometer"):
@@ -17,6 +17,8 @@ class BolometerBridge(Kind, type="bolometer"):
 
     mount: bolometer.MountFigures = bolometer.MountFigures()
     bridge: bolometer.BridgeFigures = bolometer.BridgeFigures()
+    meter: str = ""
+    """A power meter that reads this mount while it is connected and the meter's own is not."""
 
     @cached_property
     def model(self) -> bolometer.Bolometer:
@@ -40,6 +42,15 @@ class BolometerBridge(Kind, type="bolometer"):
         _catch_up(self.site)
         volts = self.model.voltages()
         return Video(np.array([0.0, 1.0]), np.full(2, volts.rf if port == 2 else volts.reference))
+
+
+def spare_mount(world: World, meter: str) -> bolometer.Bolometer | None:
+    """Return the first of a meter's spare mounts that is connected."""
+    for name, part in world.parts.items():
+        mount = part.truth if isinstance(part, Placed) else None
+        if isinstance(mount, BolometerBridge) and mount.meter == meter and world.mate(f"{name}.1"):
+            return mount.model
+    return None
 
 
 def _standing(site: Site) -> bolometer.Bolometer | None:
