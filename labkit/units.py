@@ -62,12 +62,17 @@ def format_to_place(value: float, unit: str, place: int, like: float | None = No
 
     >>> format_to_place(25013.7, "W", 2), format_to_place(-0.004, "dB", -2)
     ('25.0 kW', '0.00 dB')
+    >>> format_to_place(1.8e-12, "", -13, like=3.51e-11)
+    '0.18e-11'
     """
     value = round(value, -place) + 0.0
     exponent = 0
     if unit in _SCALED_UNITS:
         size = math.floor(math.log10(abs(like or value))) if like or value else place + 1
         exponent = min(max(size // 3 * 3, -15), 12)
+    elif 0 < abs(like or value) < 1e-5:
+        power = math.floor(math.log10(abs(like or value)))
+        return f"{value / 10.0**power:.{max(power - place, 0)}f}e{power} {unit}".rstrip()
     return f"{value / 10.0**exponent:.{max(exponent - place, 0)}f} {_SYMBOLS[exponent]}{unit}".rstrip()
 
 

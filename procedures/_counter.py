@@ -10,13 +10,20 @@ from numpy.typing import ArrayLike
 
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.bench import Setup
-from labkit.errors import MeasurementError
+from labkit.errors import InputError, MeasurementError
 from labkit.instruments import Counter, CounterSettings
 from labkit.instruments.base import Floats
 from labkit.units import format_quantity
 
 _WILD = 0.01
 _SHORTEST_GATE_S = 1e-3
+
+
+def needs(setup: Setup, expected_hz: float | None) -> list[str]:
+    """Name the instruments that it takes to count the device."""
+    if setup.device.driven_by and not (expected_hz or setup.device.frequency):
+        raise InputError("the source needs a frequency: state device.frequency in the bench file, or give `expected`")
+    return ["counter", *setup.device.driven_by]
 
 
 def prepare(
@@ -64,19 +71,33 @@ def gate_for(counter: Counter, frequency_hz: float, resolution_hz: float, longes
 def counted(budget: Budget, readings_hz: ArrayLike, gate_s: float | None) -> Uncertain:
     """Return the mean of the readings on the counter's own scale, with their scatter and last digit."""
     readings = np.atleast_1d(np.asarray(readings_hz, dtype=np.float64))
-    if np.ptp(readings) > _WILD * readings.mean():
-        raise MeasurementError(
-            f"the readings range from {hertz(readings.min())} to {hertz(readings.max())}, so the counter is "
-            "not counting one steady signal. Check the level; for a pulsed signal, state device.pulsed."
-        )
+    check_steady(readings)
     step = step_hz(readings, gate_s)
-    mean = budget.mean("scatter of the readings", readings)
-    return mean + budget.rectangular("counter's resolution", 0.0, step and step / 2)
+    mean = budget.mean("scatter of the readings", readings, unit="Hz")
+    return mean + budget.rectangular("counter's resolution", 0.0, step and step / 2, unit="Hz")
 
 
 def timebase(budget: Budget, setup: Setup) -> Uncertain:
     """Return the factor from the counter's scale to hertz. Declare it once, however many readings share it."""
     return budget.rectangular("counter's timebase", 1.0, setup.timebase.tolerance)
+
+
+def check_steady(readings_hz: Floats) -> None:
+    if np.ptp(readings_hz) > _WILD * readings_hz.mean():
+        raise MeasurementError(
+            f"the readings range from {hertz(readings_hz.min())} to {hertz(readings_hz.max())}, so the counter is "
+            "not counting one steady signal. Check the level; for a pulsed signal, state device.pulsed."
+        )
+
+
+def far_from(frequency_hz: float, expected_hz: float | None, beyond: float = 0.01) -> list[str]:
+    """Return a warning if the frequency is further from the expected than the fraction `beyond`."""
+    if not expected_hz or abs(frequency_hz / expected_hz - 1) <= beyond:
+        return []
+    return [
+        f"The frequency is {hertz(frequency_hz)}, far from the {hertz(expected_hz)} expected. "
+        "Check that it is not a harmonic or another signal."
+    ]
 
 
 def step_hz(readings_hz: Floats, gate_s: float | None) -> float | None:
@@ -91,5 +112,5 @@ def step_hz(readings_hz: Floats, gate_s: float | None) -> float | None:
     return min(step, 1 / gate_s) if gate_s else None
 
 
-def hertz(frequency_hz: float, digits: int | None = None) -> str:
-    return format_quantity(float(frequency_hz), "Hz", *([digits] if digits else []))
+def hertz(frequency_hz: float, digits: int = 6) -> str:
+    return format_quantity(float(frequency_hz), "Hz", digits)

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -55,7 +57,7 @@ def test_a_source_needs_a_frequency(tmp_path):
 
 
 def test_wild_readings_are_refused(tmp_path, monkeypatch):
-    readings = iter([9e9, 4e9])
+    readings = iter([9e9, 9e9, 4e9])
     monkeypatch.setattr(Counter, "read_hz", lambda self: [next(readings)])
     with pytest.raises(MeasurementError, match="one steady signal"):
         labkit.run_procedure("frequency", bench("radar"), out=tmp_path, count=2)
@@ -79,3 +81,46 @@ def test_the_seed_fixes_the_data(tmp_path):
     a, b, c = (labkit.run_procedure("frequency", bench("radar", seed), out=tmp_path).raw for seed in (1, 1, 2))
     assert np.array_equal(a["counted_frequency"], b["counted_frequency"])
     assert not np.array_equal(a["counted_frequency"], c["counted_frequency"])
+
+
+def count(folder, profile, noise=None, **parameters):
+    oscillator = {"type": "noisy-oscillator", "frequency": 2_000_000_123.4, "stability": noise or {}}
+    counter = {"profile": profile, "figures": {"timebase": {"tolerance": 0}}}
+    described = {"instruments": {"counter": counter}, "parts": {"transmitter": oscillator}}
+    path = folder / "clock.yaml"
+    path.write_text(json.dumps(described | {"connections": {"transmitter.1": "counter.3"}}), encoding="utf-8")
+    return labkit.run_procedure("frequency", f"sim:{path}", out=folder, **parameters)
+
+
+# 20 ps and 100 ps of 2 GHz over 15 Hz are 2.7 ms and 13 ms; one count in 67 ms is 15 Hz.
+@pytest.mark.parametrize(
+    ("profile", "gate_s"), [("keysight-53230a", 0.005), ("pendulum-cnt90", 0.02), ("keysight-5315xa", 0.1)]
+)
+def test_the_gate_suits_the_resolution(profile, gate_s, tmp_path):
+    run = count(tmp_path, profile, resolution="15 Hz")
+    assert run.meta["notes"]["gate_s"] == gate_s
+    assert run.results["resolution"].value <= 15
+    assert run.results["frequency"].value == pytest.approx(2_000_000_123.4, abs=15)
+    assert not run.warnings
+
+
+def test_pulses_are_averaged_to_the_resolution(tmp_path):
+    run = labkit.run_procedure("frequency", bench("radar"), out=tmp_path, resolution="60 kHz")
+    assert run.results["resolution"].value <= 60e3
+    assert 30 < run.raw["counted_frequency"].size < 130  # 234 kHz a pulse calls for 60
+    assert not run.warnings
+
+
+@pytest.mark.parametrize(
+    ("profile", "noise", "parameters", "why"),
+    [
+        ("keysight-5315xa", None, {"resolution": 0.01}, "steps of 1 Hz"),
+        ("pendulum-cnt90", None, {"resolution": 0.1, "max_time": 2}, "longer `max_time`"),
+        ("keysight-53230a", {"drift_per_day": 1e-2}, {"resolution": 1}, "drifts"),
+    ],
+)
+def test_a_resolution_out_of_reach_is_said(profile, noise, parameters, why, tmp_path):
+    run = count(tmp_path, profile, noise, **parameters)
+    assert run.results["resolution"].value > parameters["resolution"]
+    assert any("was not reached" in text and why in text for text in run.warnings)
+    assert np.ptp(run.raw["reading_time"]) < parameters.get("max_time", 60)
