@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.spectrum import Sweep, centre_hz, is_pulsed
@@ -18,7 +19,8 @@ STEP_DB = 10.0
 """The step of attenuation that every analyser has. One step always stays in, as it gives the input its match."""
 _FIRST_ATTENUATION_DB = 30.0
 _BELOW_COMPRESSION_DB = 20.0  # where compression is about 0.01 dB
-_CLEAR_DB = 12.0  # above the median of a peak-detected trace, which noise alone never is
+_CLEAR_DB = 12.0  # above the lower quartile of a peak-detected trace, which noise alone never is
+_EVEN_NOISE_HZ = 3e9
 _SEARCH_SHARE = 0.1
 _LOWEST_HZ = 1e4
 _USUAL_PERIOD_S = 2e-3
@@ -63,6 +65,10 @@ class Receiver:
     def spare_db(self) -> float:
         """How much more attenuation there is."""
         return self._most_db - self.attenuation_db
+
+    def has_room(self, crest_dbm: float, extra_db: float) -> bool:
+        """Whether the mixer can take this signal with `extra_db` more attenuation, which may be negative."""
+        return self.attenuation_db + extra_db >= max(crest_dbm - self._mixer_dbm, 0.0)
 
     def rbw_hz(self, at_most_hz: float) -> float:
         """Return the widest filter of the 1-3-10 series up to this, or else the analyser's narrowest."""
@@ -138,10 +144,10 @@ class Receiver:
         rbw_hz = self.rbw_hz(min(wide_hz, span / 30))
         self.attenuation_db = min(_FIRST_ATTENUATION_DB, self._most_db)
         while not _shows_signal(sweep := self._search(centre, span, rbw_hz)):
-            if sweep.attenuation_db == _FIRST_ATTENUATION_DB == self.attenuation_db and _shows_signal(
-                sweep := self._search(centre, span, rbw_hz, STEP_DB)
-            ):
-                break
+            if self.attenuation_db == _FIRST_ATTENUATION_DB:
+                self.attenuation_db = STEP_DB
+                if _shows_signal(sweep := self._search(centre, span, rbw_hz)):
+                    break
             if (narrower_hz := self.rbw_hz(rbw_hz / 10)) == rbw_hz or narrower_hz < span / 2e4:
                 self.save("search", sweep)
                 low, high = (format_quantity(centre + side * span / 2, "Hz", 5) for side in (-1, 1))
@@ -155,9 +161,8 @@ class Receiver:
             frequency_hz = _top_hz(self._search(*self.window(frequency_hz, max(20 * rbw_hz, 4 * sweep.step)), rbw_hz))
         return self._look(float(round(frequency_hz)), wide_hz, rbw_hz)
 
-    def _search(self, centre: float, span: float, rbw_hz: float, attenuation_db: float | None = None) -> Sweep:
+    def _search(self, centre: float, span: float, rbw_hz: float) -> Sweep:
         """Sweep slowly enough for a pulse to fall in every point."""
-        self.attenuation_db = attenuation_db or self.attenuation_db
         period_s = self._session.setup.device.pulse_period or _USUAL_PERIOD_S
         time_s = math.ceil(max(min(1100 * period_s, 60.0), 3 * span / rbw_hz**2))
         return self.take(AnalyzerSettings(centre, span, rbw_hz, sweep_time_s=float(time_s)))
@@ -187,12 +192,19 @@ class Receiver:
         self.attenuation_db += STEP_DB
 
 
+def _clear(sweep: Sweep) -> NDArray[np.bool_]:
+    """Mark what stands over the noise, which over a wide span is judged piece by piece."""
+    pieces = np.array_split(sweep.level_dbm, math.ceil(np.ptp(sweep.x) / _EVEN_NOISE_HZ))
+    return np.concatenate([piece > np.percentile(piece, 25) + _CLEAR_DB for piece in pieces])
+
+
 def _shows_signal(sweep: Sweep) -> bool:
-    return bool(sweep.level_dbm.max() > np.percentile(sweep.level_dbm, 25) + _CLEAR_DB)
+    return bool(_clear(sweep).any())
 
 
 def _top_hz(sweep: Sweep) -> float:
-    return centre_hz(sweep.x, sweep.level_dbm, int(sweep.level_dbm.argmax()))
+    level_dbm = np.where(_clear(sweep), sweep.level_dbm, -np.inf) if _shows_signal(sweep) else sweep.level_dbm
+    return centre_hz(sweep.x, sweep.level_dbm, int(level_dbm.argmax()))
 
 
 def saved(run: Run, name: str) -> Sweep:
@@ -209,9 +221,11 @@ class Errors:
         self._budget, self._limit_db, self._whose = budget, stated.level_tolerance, ""
         if self._limit_db is None:
             self._limit_db, self._whose = run.meta["notes"]["analyzer_level_accuracy_db"], ", typical of its family"
-        self.level_db: Uncertain = budget.rectangular(f"analyser's level accuracy{self._whose}", 0.0, self._limit_db)
+        self.level_db: Uncertain = budget.rectangular(
+            f"analyser's level accuracy{self._whose}", 0.0, self._limit_db, unit="dB"
+        )
         """Add it to an absolute level."""
-        self.scale_db: Uncertain = budget.rectangular("analyser's scale", 0.0, stated.scale_tolerance)
+        self.scale_db: Uncertain = budget.rectangular("analyser's scale", 0.0, stated.scale_tolerance, unit="dB")
         """Add it to the difference of two levels that are close in frequency."""
         self.bandwidth: Uncertain = budget.rectangular("analyser's filter width", 1.0, stated.bandwidth_tolerance)
         """Multiply a noise or impulse bandwidth by it."""
@@ -222,4 +236,4 @@ class Errors:
     def level_at_db(self, frequency_hz: float) -> Uncertain:
         """Return the level's error far from the carrier, where it is independent of `level_db`."""
         source = f"analyser's level accuracy at {format_quantity(frequency_hz, 'Hz', 4)}{self._whose}"
-        return self._budget.rectangular(source, 0.0, self._limit_db)
+        return self._budget.rectangular(source, 0.0, self._limit_db, unit="dB")

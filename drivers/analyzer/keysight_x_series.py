@@ -10,6 +10,12 @@ from labkit.scpi import number, unquote
 from ._swept import REFERENCE, SLOPES, SweptAnalyzer
 
 _TOP_HZ = {"503": 3.6e9, "507": 7.5e9, "508": 8.4e9, "513": 13.6e9, "526": 26.5e9, "532": 32e9, "544": 44e9}
+_PHASE_NOISE = {
+    "N900": {1e3: -98.0, 1e4: -102.0, 1e5: -108.0, 1e6: -130.0, 1e7: -145.0},
+    "N901": {1e3: -98.0, 1e4: -105.0, 1e5: -114.0, 1e6: -135.0, 1e7: -148.0},
+    "N902": {1e3: -101.0, 1e4: -106.0, 1e5: -117.0, 1e6: -136.0, 1e7: -148.0},
+    "N903": {1e2: -100.0, 1e3: -125.0, 1e4: -132.0, 1e5: -131.0, 1e6: -146.0, 1e7: -158.0},
+}
 _SOURCES = {"external": "EXT1", "video": "VID"}
 
 
@@ -17,7 +23,7 @@ class KeysightXSeries(SweptAnalyzer):
     """Uses trace 1 and trigger input 1, with the preamplifier off and no level or frequency offset.
 
     A correction table or an external gain set on the instrument stays on, and is in the trace. An EXA without option
-    FSA rounds attenuation to 10 dB steps. The level accuracy is from memory of the data sheets.
+    FSA rounds attenuation to 10 dB steps. The level accuracy and phase noise are from memory of the data sheets.
     """
 
     identity_pattern = r"(Keysight|Agilent).*,N90[0-3]0[AB]"
@@ -39,6 +45,9 @@ class KeysightXSeries(SweptAnalyzer):
 
     def frequency_limits_hz(self) -> Limits:
         return -80e6, max((top for option, top in _TOP_HZ.items() if option in self._fitted), default=50e9)
+
+    def _phase_noise(self) -> dict[float, float]:
+        return _PHASE_NOISE.get(self.identity.model[:4].upper(), {})
 
     def _apply(self, settings: AnalyzerSettings) -> None:
         if unquote(self.link.query("INST:SEL SA", "CONF?")) != "SAN":

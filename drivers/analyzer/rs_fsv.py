@@ -13,6 +13,11 @@ from ._swept import REFERENCE, SLOPES, SweptAnalyzer
 
 _SOURCES = {"external": "EXT", "video": "VID"}
 _TOP_HZ = {"FSV3": 3.6e9, "FSV13": 13.6e9, "FSW13": 13.6e9, "FSW26": 26.5e9, "FSW43": 43.5e9}
+_PHASE_NOISE = {
+    "FSL": {1e3: -95.0, 1e4: -100.0, 1e5: -102.0, 1e6: -118.0},
+    "FSV": {1e2: -84.0, 1e3: -101.0, 1e4: -106.0, 1e5: -115.0, 1e6: -134.0, 1e7: -150.0},
+    "FSW": {1e2: -106.0, 1e3: -127.0, 1e4: -136.0, 1e5: -139.0, 1e6: -145.0, 1e7: -156.0},
+}
 _SCREEN_DB = 100
 
 
@@ -22,7 +27,7 @@ class RsFsv(SweptAnalyzer):
     The reference level sets the IF gain: a signal well above it is an overload whatever the attenuation. There is no
     "normal" detector. A video trigger works only in zero span, within 100 dB below the reference level. Only the FSW
     flags a sweep that is too fast. Transducer factors stay on. The filter factors are a Gaussian's, and the level
-    accuracy is from memory of the data sheets.
+    accuracy and phase noise are from memory of the data sheets.
     """
 
     identity_pattern = r"Rohde ?& ?Schwarz,FS[VWL]-?\d{1,2}\b"
@@ -63,6 +68,9 @@ class RsFsv(SweptAnalyzer):
             screen_dbm = (settings.reference_dbm - _SCREEN_DB, settings.reference_dbm)
             self._check_range("trigger.level_dbm", settings.trigger.level_dbm, screen_dbm)
         return super().configure(settings)
+
+    def _phase_noise(self) -> dict[float, float]:
+        return _PHASE_NOISE.get(self._series, {})
 
     def _apply(self, settings: AnalyzerSettings) -> None:
         self._set_if_known({"INST": "SAN", f"{REFERENCE}:OFFS": "0", "FREQ:OFFS": "0", "INP:GAIN:STAT": "0"})

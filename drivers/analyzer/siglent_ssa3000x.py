@@ -15,7 +15,8 @@ class SiglentSsa3000x(SweptAnalyzer):
     It flags neither an overload nor a sweep that is too fast: keep the input less the attenuation well under
     `compression_dbm`. It may report a sweep complete before it is, so each is left a quarter longer than its stated
     time. For the same reason the end of a triggered sweep cannot be known, and triggers are refused. Corrections stay
-    on. The filter factors are a Gaussian's, and the level accuracy is from memory of the data sheet.
+    on. The filter factors are a Gaussian's, and the level accuracy and phase noise are from memory of the
+    data sheet.
     """
 
     identity_pattern = r"Siglent.*,SSA30\d\d"
@@ -36,6 +37,9 @@ class SiglentSsa3000x(SweptAnalyzer):
 
     def frequency_limits_hz(self) -> Limits:
         return 0.0, int(self.identity.model[5:7]) * 1e8  # an SSA3032X reaches 3.2 GHz
+
+    def _phase_noise(self) -> dict[float, float]:
+        return {1e4: -98.0, 1e5: -97.0, 1e6: -117.0}
 
     def _apply(self, settings: AnalyzerSettings) -> None:
         self._set_if_known({"DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS": "0", "FREQ:OFFS": "0"})

@@ -16,6 +16,7 @@ Detector = Literal["peak", "sample", "rms", "negative-peak", "normal"]
 
 _USUAL_POINTS = 1001
 _MOST_SWEEPS = 10_000
+_FIRST_BAND_HZ = 3.6e9
 _ALIGNMENT_S = 30.0  # an automatic alignment may come before a sweep
 
 
@@ -101,6 +102,14 @@ class SpectrumAnalyzer(Stepwise[AnalyzerSettings]):
         """Return the number of points that this model has nearest to `points`."""
         low, high = self.limits["points"]
         return int(min(max(points, low), high))
+
+    def typical_phase_noise(self, frequency_hz: float) -> list[tuple[float, float]]:
+        """Return the model's own phase noise as pairs of offset and dBc/Hz; none if the driver does not know it.
+
+        Above 3.6 GHz the local oscillator is taken to be multiplied, so its noise rises as 20 log of the frequency.
+        """
+        rise_db = 20 * float(np.log10(max(frequency_hz / _FIRST_BAND_HZ, 1.0)))
+        return [(offset_hz, level + rise_db) for offset_hz, level in self._phase_noise().items()]
 
     def configure(self, settings: AnalyzerSettings) -> AnalyzerSettings:
         """Set up a trace and return the one that the instrument will use."""
@@ -227,6 +236,10 @@ class SpectrumAnalyzer(Stepwise[AnalyzerSettings]):
     def _read_trigger(self, asked: AnalyzerSettings, trigger: Trigger) -> Trigger | None:
         """Read the trigger back. A driver that lists `triggers` must."""
         return None
+
+    def _phase_noise(self) -> Mapping[float, float]:
+        """Return the typical dBc/Hz at each offset from a carrier near 1 GHz."""
+        return {}
 
     def _least_wait_s(self, sweep_time_s: float) -> float:
         """Return how long to leave a sweep even if it is reported complete."""
