@@ -19,7 +19,7 @@ CIRCLE_95 = 2.4477
 """The radius that holds 95 % of a complex normal error, in standard deviations of either part."""
 _NEAR = 1e-3  # frequencies this close share their errors
 _EDGE = 1e-9
-_declared = WeakKeyDictionary[Budget, dict[Hashable, list[tuple[float, Any]]]]()
+_frequencies = WeakKeyDictionary[Budget, list[float]]()
 
 
 def covers(table: Table, frequencies_hz: ArrayLike) -> NDArray[np.bool_]:
@@ -46,19 +46,18 @@ class Inputs:
     budget: Budget
     part: Hashable
     frequency_hz: float | None
+    unit: str = ""
 
     def error(
         self, shape: str, source: str, spread: float | None, tag: str = "", *, about: float = 0.0, flat: bool = False
     ) -> Uncertain:
         """Return `about` with an error. `shape` names a method of the budget; a `flat` one holds at all frequencies."""
-        f = 0.0 if flat else self.frequency_hz or 0.0
-        known = _declared.setdefault(self.budget, {}).setdefault((self.part, shape, source, tag, spread is None), [])
-        for other_hz, (number, other_spread) in known:
-            if abs(other_hz - f) <= _NEAR * f and bool(spread) == bool(other_spread):
-                return about + (number - number.x) * (spread / other_spread if spread else 1.0)
-        number = getattr(self.budget, shape)(source, about, spread)
-        known.append((f, (number, spread)))
-        return number
+        f, met = 0.0 if flat else self.frequency_hz or 0.0, _frequencies.setdefault(self.budget, [])
+        like = next((other for other in met if abs(other - f) <= _NEAR * f), None)
+        if like is None:
+            met.append(like := f)
+        declare = getattr(self.budget, shape)
+        return declare(source, about, spread, unit=self.unit, shared=(self.part, tag, like))
 
     def complex_error(self, shape: str, source: str, spread: float | None, tag: str = "") -> Uncertain:
         """Return a complex error, whose real and imaginary parts each have this spread."""
@@ -91,6 +90,13 @@ class Row:
 
     def polar(self, magnitude: str, phase: str) -> NDArray[np.complex128]:
         return np.asarray(self.around(magnitude) * np.exp(1j * np.radians(self.around(phase))))
+
+    def phase(self, column: str) -> NDArray[np.float64]:
+        return np.asarray(np.unwrap(self.around(column), period=360))
+
+    def turning(self, magnitude: float, phase_column: str) -> complex:
+        """Return a transmission, whose phase is interpolated apart from its size."""
+        return polar(magnitude, self.line(self.phase(phase_column)).real)
 
     def line(self, values: NDArray[Any]) -> complex:
         return complex(np.interp(self._at, self._f, values))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.path_inputs import CIRCLE_95, Inputs, Row, polar
 from labkit.analysis.path_parts import PathElement, Polar, Port, Sensor, Table
 
+_LEAST_LEAK = 1e-9  # keeps a load that is not evaluated in the budget of an ideal coupler
 _MOST_TURN_DEG = 90.0  # of a transmission from one point to the next, past which its phase is not interpolated
 
 
@@ -42,7 +43,7 @@ def end_link(budget: Budget, port: Port, name: str, frequency_hz: float | None) 
         row = Row(known, frequency_hz, f"the {source}")
         if "phase" in row:
             gamma = _reflection(inputs, row, "", source, radius)
-            for missing in known.not_evaluated:
+            for missing in known.not_evaluated if known is port.reflection else ():
                 gamma += inputs.complex_error("normal", f"{source}: {missing}", None)
             return Link(key, name, name, True, gamma, gamma)
         size = row.get("magnitude", _magnitude(row.get("swr", port.swr)))
@@ -56,30 +57,30 @@ def element_link(budget: Budget, key: Hashable, part: PathElement, frequency_hz:
         size = _magnitude(row.get("swr", part.swr) if row else part.swr)
         loss_db: Any = row["loss"] if row else part.loss
         return Link(key, name, name, False, size, size, 10 ** (-max(loss_db, 0.0) / 10))
-    trip = 10 ** (-row["loss"] / 20) * row["s12_magnitude"]
-    turns = [np.unwrap(row.around(f"{entry}_phase"), period=360) for entry in ("s21", "s12")]
-    if not row.on_a_point and np.abs(np.diff(turns[0])).max() > _MOST_TURN_DEG:
-        s11, s22 = (row[f"{entry}_magnitude"] for entry in ("s11", "s22"))
-        return Link(key, name, name, False, s11, s22, trip)
+    s21, s12 = row.turning(10 ** (-row["loss"] / 20), "s21_phase"), row.turning(row["s12_magnitude"], "s12_phase")
+    added = {entry: terminations(inputs, row, part, entry) for entry in ("s11", "s22", "s21", "s12")}
+    if not row.on_a_point and np.abs(np.diff(row.phase("s21_phase"))).max() > _MOST_TURN_DEG:
+        s11, s22 = (math.hypot(row[f"{entry}_magnitude"], _u(added[entry])) for entry in ("s11", "s22"))
+        return Link(key, name, name, False, s11, s22, abs(s21 * s12))
     source, radius = f"reflections of {name}", part.reflection_uncertainty
-    s11, s22 = (_reflection(inputs, row, f"{entry}_", source, radius) for entry in ("s11", "s22"))
-    if "s11_leak" in row:
-        s11, s22 = (s + termination(inputs, row, part, entry) for s, entry in ((s11, "s11"), (s22, "s22")))
+    s11, s22 = (_reflection(inputs, row, f"{entry}_", source, radius) + added[entry] for entry in ("s11", "s22"))
     # A file states no uncertainty of phase: that of its magnitude serves, as a VNA errs alike in both.
     stated_db = math.hypot((part.tolerance or 0.0) / math.sqrt(3), (part.uncertainty or 0.0) / 2)
     u = math.hypot(row.get("s21_u") or 0.0, stated_db * math.log(10) / 20)
-    u = math.hypot(2 * u, math.radians(row.bend(turns[0] + turns[1]) or 0.0))
-    round_trip = polar(trip, row.line(turns[0] + turns[1]).real)
+    u = math.hypot(2 * u, math.radians(row.bend(row.phase("s21_phase") + row.phase("s12_phase")) or 0.0))
+    round_trip = (s21 + added["s21"]) * (s12 + added["s12"])
     if u:
         round_trip *= 1 + inputs.complex_error("normal", source, u, "round trip")
     return Link(key, name, name, True, s11, s22, round_trip)
 
 
-def termination(inputs: Inputs, row: Row, part: PathElement, entry: str) -> Uncertain:
-    """Return what the loads on a part's other ports add to one S-parameter; to S21, as a fraction of it."""
-    size = _magnitude(part.termination_swr)
-    limit = None if size is None else size * row[f"{entry}_leak"]
-    return inputs.complex_error("u_shaped", f"loads on the other ports of {part.name}", limit, entry)
+def terminations(inputs: Inputs, row: Row, part: PathElement, entry: str) -> Uncertain:
+    """Return what the loads on a part's other ports add to one of its S-parameters, to first order."""
+    total, source = 0j, f"loads on the other ports of {part.name}"
+    for column in takewhile(row.__contains__, (f"{entry}_leak{n}" for n in count())):
+        load = inputs.complex_error("u_shaped", source, _magnitude(part.termination_swr), column.removeprefix(entry))
+        total += load * row.turning(max(row[column], _LEAST_LEAK), f"{column}_phase")
+    return total
 
 
 def chain_mismatch(budget: Budget, chain: Sequence[Link], frequency_hz: float | None) -> Uncertain:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from labkit.analysis import path_inputs
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.path_inputs import Inputs, Row, check_covers
-from labkit.analysis.path_mismatch import chain_mismatch, element_link, end_link, termination
+from labkit.analysis.path_mismatch import chain_mismatch, element_link, end_link, terminations
 from labkit.analysis.path_parts import PathElement, Port, Sensor, Table
 
 Path = Sequence[PathElement]
@@ -51,7 +52,7 @@ def between(
 
 def path_loss(budget: Budget, path: Path, frequency_hz: float | None = None) -> Uncertain:
     """Return the ratio of the power that enters a matched path to the power that leaves it."""
-    return 10 ** (sum(_loss_db(Inputs(budget, key, frequency_hz), part) for key, part in _keyed(path)) / 10)
+    return 10 ** (sum(_loss_db(Inputs(budget, key, frequency_hz, "dB"), part) for key, part in _keyed(path)) / 10)
 
 
 def mismatch(
@@ -78,6 +79,7 @@ def calibration_factor(budget: Budget, mount: Sensor, frequency_hz: float | None
     factor = inputs.error(
         "expanded", source, row.get("uncertainty", mount.uncertainty), about=row["calibration_factor"]
     )
+    factor += sum(inputs.error("normal", f"{source}: {missing}", None) for missing in row.table.not_evaluated)
     return factor + row.between(inputs, "calibration_factor", f"the {source}")
 
 
@@ -147,8 +149,9 @@ def _loss_db(inputs: Inputs, part: PathElement) -> Uncertain:
             "normal": row["s21_u"] * 20 / math.log(10) if "s21_u" in row else None,
         }
         total += sum(inputs.error("normal", f"{source}: {missing}", None) for missing in loss.not_evaluated)
-        if "s21_leak" in row:
-            total += termination(inputs, row, part, "s21").real * 20 / math.log(10)
+        if "s21_leak0" in row:
+            added = terminations(replace(inputs, unit=""), row, part, "s21")
+            total -= (added / row.turning(10 ** (-nominal / 20), "s21_phase")).real * 20 / math.log(10)
     stated: dict[str, float | None] = {shape: spread for shape, spread in spreads.items() if spread is not None}
     for shape, spread in (stated or {"rectangular": None}).items():
         total += inputs.error(shape, source, spread, about=nominal, flat=part.flatness is not None)

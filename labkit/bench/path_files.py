@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.analysis.path_parts import MOST_POINTS, PathElement, Port, Table
-from labkit.archive import load_run
+from labkit.analysis.path_parts import COLUMNS, MOST_POINTS, PathElement, Port, Table
+from labkit.archive import Run, load_run
 from labkit.bench.setup import Setup
 from labkit.errors import InputError
 from labkit.formats import read_network
@@ -58,7 +58,7 @@ class PathFiles:
         suffix = path.suffix.lower()
         if suffix == ".h5":
             columns = self._measured(path, figure, part, facts)
-        elif suffix == ".ts" or (suffix[:2], suffix[-1], suffix[2:-1].isdigit()) == (".s", "p", True):
+        elif suffix == ".ts" or (suffix[:2], suffix[-1:], suffix[2:-1].isdigit()) == (".s", "p", True):
             columns = _of_network(read_network(path), None, figure, part, path)
         else:
             if isinstance(part, PathElement) and (part.ports or part.termination_swr):
@@ -74,19 +74,28 @@ class PathFiles:
             raise InputError(f"{path} is a simulated run, and cannot serve a real bench")
         if run.status != "complete":
             raise InputError(f"{path} is a run that is {run.status}; name a complete one")
+        if run.warnings:
+            self.warnings.append(f"The run {facts['file']} has warnings of its own. The first: {run.warnings[0]}")
+        if figure == "calibration_factor" and figure in run.arrays:
+            return _of_transfer(run, facts)
         network, covariance, missing = run.network(), None, ["its measurement"]
         if "s_covariance" in run.arrays:
             described = run.arrays.describe("s_covariance")
             covariance, missing = described.values, described.description.partition("not evaluated: ")[2].split("; ")
         facts |= {"run": run.id, "not_evaluated": list(filter(None, missing))}
-        if run.warnings:
-            self.warnings.append(f"The run {facts['file']} has warnings of its own. The first: {run.warnings[0]}")
         return _of_network(network, covariance, figure, part, path)
+
+
+def _of_transfer(run: Run, facts: dict[str, Any]) -> Columns:
+    missing = [line.source for result in run.results.values() for line in result.budget if line.u is None]
+    facts |= {"run": run.id, "not_evaluated": list(dict.fromkeys(missing))}
+    columns = {name: run.arrays[name] for name in ("frequency", *COLUMNS["calibration_factor"]) if name in run.arrays}
+    return {name: values for name, values in columns.items() if np.isfinite(values).all()}
 
 
 def _of_network(network: Any, covariance: NDArray[np.float64] | None, figure: str, part: Any, path: Path) -> Columns:
     if figure == "calibration_factor":
-        raise InputError(f"{path} holds S-parameters; a calibration factor is a value or a table")
+        raise InputError(f"{path} holds S-parameters; a calibration factor is a value, a table or a mount-transfer run")
     if len(network.f) > MOST_POINTS:
         raise InputError(f"{path} has more than {MOST_POINTS} points")
     if not any(np.all(network.z0 == z0) for z0 in _IMPEDANCES_OHM):
@@ -106,16 +115,17 @@ def _of_network(network: Any, covariance: NDArray[np.float64] | None, figure: st
     through = np.abs(s[:, b, a])
     if through.min() < _LEAST_TRANSMISSION:
         raise InputError(f"{path} passes nothing from port {a + 1} to port {b + 1}; check `ports`")
-    for prefix, i, j in (("s11_", a, a), ("s22_", b, b), ("s12_", a, b), ("s21_", b, a)):
-        add(prefix, i, j)
+    entries = ("s11", a, a), ("s22", b, b), ("s12", a, b), ("s21", b, a)
+    for entry, i, j in entries:
+        add(f"{entry}_", i, j)
     columns["loss"] = -20 * np.log10(columns.pop("s21_magnitude"))
     if covariance is not None:  # along S21, as a fraction of it
         along = np.stack([s[:, b, a].real, s[:, b, a].imag], axis=1) / through[:, None]
         columns["s21_u"] = np.sqrt(np.einsum("ni,nij,nj->n", along, covariance[:, b, a], along).clip(0)) / through
-    if others := [port for port in range(network.nports) if port not in (a, b)]:
-        for name, i, j in (("s11", a, a), ("s22", b, b), ("s21", b, a)):
-            columns[f"{name}_leak"] = np.linalg.norm(s[:, i, others] * s[:, others, j], axis=1)
-        columns["s21_leak"] /= through
+    for count, other in enumerate(port for port in range(network.nports) if port not in (a, b)):
+        for entry, i, j in entries:
+            leak = s[:, i, other] * s[:, other, j]
+            columns[f"{entry}_leak{count}"], columns[f"{entry}_leak{count}_phase"] = np.abs(leak), np.angle(leak, True)
     return columns
 
 

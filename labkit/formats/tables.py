@@ -23,7 +23,8 @@ _MOST_COLUMNS = 1000
 _LONGEST_LINE = 100_000
 _SAMPLE_LINES = 2000  # the numbers must start within these
 _SAMPLE_CHARACTERS = 500_000
-_COMMENT = re.compile(r'\s*"?(?:#(?!N/A)|!|%|//)+')
+_COMMENT = re.compile(r'^\s*"?(?!#(?:[A-Z/0]+[!?]|N/A|#+[,;\t]))(?:#|!|%|//)+')  # but not a spreadsheet's #REF!
+_WRAPPED_CELL = re.compile(r'(?<![^,;\t\n])"[^"\n]{0,500}\n[^"]{0,500}"(?![^,;\t\n]).*')
 _WORD = re.compile(rf'"[^"]*"|\S+(?: (?:[(\[][^()\[\]]{{0,20}}[)\]]|(?i:{cells.UNIT}))(?!\S))?')
 _SPACES = " "
 
@@ -100,7 +101,10 @@ class TextTable:
 
 def read_table(path: FilePath, *, decimal: str | None = None, limit_bytes: int = 64 * MEGABYTE) -> TextTable:
     """Return the one table in a file. `decimal`, "." or ",", settles numbers such as 1,234."""
-    where, lines = str(path), read_text(path, limit_bytes=limit_bytes).split("\n")
+    where, text = str(path), read_text(path, limit_bytes=limit_bytes)
+    if '"' in text:
+        text = _WRAPPED_CELL.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
+    lines = text.split("\n")
     if max(map(len, lines)) > _LONGEST_LINE:
         raise InputError(f"{where} has a line of more than {_LONGEST_LINE} characters, so it is not a table")
     sample = _sample(lines)
@@ -120,11 +124,13 @@ def read_table(path: FilePath, *, decimal: str | None = None, limit_bytes: int =
     texts = [[row[index] if index < len(row) else "" for row in rows] for index in range(width)]
     mark, grouped = (decimal, True) if decimal else _decimal(texts, separator, where)
     columns = []
-    for index, text in enumerate(texts):
+    for index, column in enumerate(texts):
         heading, unit = (row[index] if index < len(row) else "" for row in (headings, units))
         name, own_unit = cells.split_heading(heading)
-        if any(text):
-            columns.append(Column(heading, name, own_unit or unit.strip("()[]-"), text, numbers, where, mark, grouped))
+        if any(column):
+            columns.append(
+                Column(heading, name, own_unit or unit.strip("()[]-"), column, numbers, where, mark, grouped)
+            )
     return TextTable(columns, [row for _, row in above])
 
 
@@ -178,6 +184,11 @@ def _start(rows: list[list[str]], where: str) -> tuple[int, int, set[int]]:
     # A damaged first row must not pass for a title.
     while first and usual[0] in shapes[first - 1] and len(rows[first - 1]) > usual[0]:
         first -= 1
+    earlier = [n for n in range(first) if rows[n]][-2:]
+    if len(earlier) == 2 and set(shapes[earlier[1]]) & set(usual):
+        heading, row = earlier
+        if not shapes[heading] and len(rows[heading]) >= len(rows[row]) > usual[-1]:
+            first = row
     return first, usual[0], set(usual)
 
 

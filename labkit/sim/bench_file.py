@@ -3,8 +3,10 @@
 import json
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from labkit.analysis.path_parts import COLUMNS
 from labkit.sim.simulation import Simulation
 
 _HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace it."
@@ -12,7 +14,7 @@ _HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace
 
 def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: str) -> str:
     """Return what the simulation's user knows of it, with these addresses."""
-    setup: dict[str, Any] = simulation.setup | {"visa": "@py", "control": control}
+    setup: dict[str, Any] = _anchored(simulation.setup, simulation.folder) | {"visa": "@py", "control": control}
     if isinstance(kit := setup.get("kit"), str) and (simulation.folder / kit).is_file():
         setup["kit"] = str(simulation.folder / kit)
     setup["instruments"] = {
@@ -27,6 +29,16 @@ def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: st
         if table and isinstance(table, dict):
             lines += ["", f"[{_key(key)}]", *_pairs(table)]
     return "\n".join(lines) + "\n"
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    """Return a bench with its tables' and networks' files named in full, as the new file lies elsewhere."""
+    if isinstance(value, dict):
+        return {name: _anchored(each, folder, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_anchored(each, folder) for each in value]
+    is_file = key in COLUMNS and isinstance(value, str) and (folder / value).is_file()
+    return str((folder / value).absolute()) if is_file else value
 
 
 def _pairs(table: Mapping[str, object]) -> list[str]:
