@@ -15,6 +15,7 @@ from labkit.units import format_quantity
 _FIRST_RANGE_V = 0.016
 _FIRST_SPAN_S = 4e-6
 _FINE_POINTS = 2000
+_FOOT = 0.2  # the screen is fitted to the width at this height, so that slow edges are on it too
 _TRAIN_POINTS = 40_000
 _TRAIN_PULSES = 4
 _MOST_TRIES = 24
@@ -40,10 +41,11 @@ class PulseFinder:
             points=_FINE_POINTS,
         )
         self._applied: ScopeSettings | None = None
+        self._on_pulse = self._settings
         self._dark_v, _ = self._resting_level()
 
     def find(self) -> Envelope:
-        """Range until one pulse fills about half of the screen's width and most of its height."""
+        """Range until one pulse fills about a third of the screen's width and most of its height."""
         wave, rest_v = self._first_trigger()
         for _ in range(_MOST_TRIES):
             span_s, range_v = self._settings.time_range_s, self._settings.range_v
@@ -66,13 +68,14 @@ class PulseFinder:
                 else:
                     level_v, height_v = (pulse.base_v + pulse.top_v) / 2, abs(pulse.top_v - pulse.base_v)
                     if (
-                        0.25 <= pulse.width_s() / span_s <= 0.6
+                        0.2 <= pulse.width_s(_FOOT) / span_s <= 0.48
                         and range_v <= 1.6 * wanted_v
                         and abs((self._settings.trigger_level_v or 0.0) - level_v) < 0.1 * height_v
                         and self._settings.trigger_slope == self._slope(self.sign)
                     ):
+                        self._on_pulse = self._settings
                         return pulse
-                    span_s = _step_up(2 * pulse.width_s())
+                    span_s = _step_up(2.2 * pulse.width_s(_FOOT))
                     self._set(
                         range_v=min(wanted_v, self._most_v),
                         offset_v=_rounded((low_v + high_v) / 2),
@@ -90,6 +93,11 @@ class PulseFinder:
     def pulse(self) -> Waveform:
         """Capture the pulse again."""
         return self._unclipped(self._capture())
+
+    def steady(self) -> Waveform:
+        """Capture a steady voltage on the pulse's own range, so that the scope's gain and offset cancel."""
+        self._settings = replace(self._on_pulse, trigger_level_v=None)
+        return self._capture()
 
     def train(self, pulse: Envelope) -> tuple[Floats, Floats]:
         """Return times and voltages over several periods, sampled finely enough that no pulse can be lost.

@@ -1,246 +1,287 @@
-"""Peak power of a pulsed signal: its average power over its duty cycle."""
+"""Peak power of a pulsed signal: from its duty cycle, by substituting CW for it, or from its spectrum."""
 
-from typing import Self
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import combinations
+from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from labkit.analysis import power
+from labkit.analysis import paths
 from labkit.analysis.budget import Budget, Uncertain
-from labkit.analysis.pulse import EXPONENTS, Envelope, find_pulse, pulse_period, pulse_width, shape_error
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
-from labkit.instruments import MeterSettings
-from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
+from labkit.plots import Plot
 from labkit.results import Findings, Result
 from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Ratio, Seconds, format_quantity
 
 from ._detector import PulseFinder
+from ._envelope import Detected, capture_pulses, detected, envelope_plots
+from ._meter import Meter, Readings, require_mount
+from ._pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
+from ._substitution import substitute, substituted_power
 
-_SHAPE_WARNING = 0.03
-_DRIFT_WARNING = 0.005
-_NOMINAL_WARNING = 0.2
-_PLOTTED_PERIODS = 10
-_PLOTTED_BINS = 1000
+_METHODS = {"duty-cycle": "by the duty cycle", "substitution": "by substitution", "spectrum": "from the spectrum"}
+# One difference in twenty lies outside its own U95, and there are three. Sound methods seldom pass this multiple of it.
+_DISAGREE = 1.3
 
 
 class Parameters(Schema):
+    method: Literal["duty-cycle", "substitution", "spectrum", "all"] = "duty-cycle"
+    """How to find the peak power. 'all' compares every method that the bench has the instruments for."""
     frequency: Hertz | None = Field(default=None, gt=0)
     """The carrier's frequency; by default the bench file's device.frequency."""
     readings: int = Field(default=10, ge=2, le=10_000)
-    """How many readings of average power to take."""
+    """How many readings of the power meter to take."""
     averages: int = Field(default=16, ge=1)
     """The length of the meter's filter for each reading."""
-    settle: Seconds = Field(default=10.0, ge=0, le=3600)
-    """How long the mount is left to settle after RF goes off, and after it comes on."""
+    settle: Seconds = Field(default=60.0, ge=0, le=3600)
+    """The longest wait for the power meter to settle."""
     captures: int = Field(default=8, ge=2, le=1000)
-    """How many pulses the scope captures for the width."""
+    """How many pulses the scope captures for the shape."""
     longest_period: Seconds = Field(default=0.1, gt=0, le=10)
-    """The longest time between pulses that the scope allows for."""
+    """The longest time between pulses to allow for."""
+    measure_law: bool = True
+    """Measure the detector's law with the bench's source, if it has one and detector.law is not stated."""
+    cw_level: Literal["mount", "source"] | None = None
+    """Whose word to take for the substituted level; by default the mount's, if the bench has a power meter."""
     duty_cycle: Ratio | None = Field(default=None, gt=0, lt=1)
-    """The duty cycle, such as 0.001 or '0.1 %', if it is known. No scope is then used."""
+    """The duty cycle, such as 0.001 or '0.1 %', if it is known. Only substitution then uses a scope."""
     duty_cycle_tolerance: Ratio | None = Field(default=None, ge=0, lt=1)
     """The limit of error of the stated duty cycle, as a fraction of it."""
 
     @model_validator(mode="after")
-    def _tolerance_has_its_value(self) -> Self:
+    def _each_has_its_use(self) -> Self:
         if self.duty_cycle_tolerance is not None and self.duty_cycle is None:
             raise ValueError("duty_cycle_tolerance needs a duty_cycle")
+        if self.duty_cycle and self.method in ("substitution", "spectrum"):
+            raise ValueError(f"the {self.method} method has no use for a duty_cycle: leave it out, or use method 'all'")
+        if self.cw_level and self.method in ("duty-cycle", "spectrum"):
+            raise ValueError("cw_level is for the method 'substitution' or 'all'")
         return self
 
 
+class _Work:
+    """What a plan comes to on a bench."""
+
+    def __init__(self, plan: Parameters, setup: Setup) -> None:
+        has = setup.instruments.keys()
+        by_mount = plan.cw_level == "mount" or (plan.cw_level is None and "power-meter" in has)
+        wanted = {
+            "duty-cycle": ["power-meter", *([] if plan.duty_cycle else ["scope"])],
+            "substitution": ["scope", "source", *(["power-meter"] if by_mount else [])],
+            "spectrum": ["analyzer"],
+        }
+        self.lacking = {method: [name for name in names if name not in has] for method, names in wanted.items()}
+        self.methods = [m for m in wanted if plan.method == m or (plan.method == "all" and not self.lacking[m])]
+        self.scope = any("scope" in wanted[method] for method in self.methods)
+        law_wanted = plan.measure_law and setup.detector.law is None and "source" in has
+        self.source = "substitution" in self.methods or (self.scope and law_wanted)
+        self.mount_reads_source = "substitution" in self.methods and by_mount
+        names = [name for method in self.methods for name in wanted[method]]
+        names += ["source"] * self.source + setup.device.driven_by
+        self.instruments = list(dict.fromkeys(names))
+        self.frequency_hz = plan.frequency or setup.device.frequency or 0.0
+
+
 def needs(plan: Parameters, setup: Setup) -> list[str]:
-    if "power-meter" in setup.instruments:  # if not, that is the first thing to say
-        if setup.mount is None:
-            raise InputError("peak-power needs mount.calibration_factor in the bench file: see the mount's label")
-        if not (plan.frequency or setup.device.frequency):
+    work = _Work(plan, setup)
+    if plan.method == "all" and len(work.methods) < 2:
+        lacks = "; ".join(f"{method} needs {' and '.join(names)}" for method, names in work.lacking.items() if names)
+        raise InputError(f"method 'all' compares two methods or more, but the bench lacks instruments: {lacks}")
+    if set(work.instruments) <= setup.instruments.keys():  # if not, that is the first thing to say
+        if "power-meter" in work.instruments:
+            require_mount("peak-power", setup)
+        if not work.frequency_hz:
             raise InputError("peak-power needs the carrier's frequency: state device.frequency in the bench file")
-    return ["power-meter", *([] if plan.duty_cycle else ["scope"]), *setup.device.driven_by]
+    return work.instruments
 
 
 def acquire(plan: Parameters, session: Session) -> None:
-    frequency_hz = plan.frequency or session.setup.device.frequency
-    assert frequency_hz is not None
-    meter = session.power_meter
-    meter.configure(MeterSettings(frequency_hz, plan.averages))
-    session.save("meter_range", meter.power_limits_w, "W", ["limit"], "The mount's floor and ceiling")
-    session.note("meter_corrects_itself", meter.corrects_itself)
-    if np.isfinite(meter.pulse_limit_w):
-        session.note("meter_pulse_limit_w", meter.pulse_limit_w)
+    setup, work = session.setup, _Work(plan, session.setup)
+    frequency_hz, methods = work.frequency_hz, work.methods
+    for method, name in zip(_METHODS, ("power-meter", "scope", "analyzer"), strict=True):
+        if method in methods:
+            paths.check_band(setup, name, frequency_hz, setup.mount if name == "power-meter" else None)
+    with_source = work.source
+    if with_source:
+        low_hz, high_hz = session.source.frequency_limits_hz()
+        if not (with_source := low_hz <= frequency_hz <= high_hz):
+            with _optional(session, "substitution", plan.method != "substitution"):
+                raise MeasurementError(f"the source does not reach {format_quantity(frequency_hz, 'Hz')}")
+    meter = Meter(session, frequency_hz, plan.averages, plan.settle) if "power-meter" in work.instruments else None
+    average = meter if "duty-cycle" in methods else None
+    if average:
+        average.zero()
+    else:
+        session.device_off()
+    finder = PulseFinder(session.scope, setup.detector, plan.longest_period) if work.scope else None
 
-    session.device_off()
-    session.clock.sleep(plan.settle)
-    meter.zero()
-    finder = None if plan.duty_cycle else PulseFinder(session.scope, session.setup.detector, plan.longest_period)
-
+    levels_v = None
     with session.device_on(frequency_hz):
-        # An overloaded mount is not left to settle.
-        first_w = meter.read_w()
-        session.save("first_reading", first_w, "W", description="Taken before the mount had settled")
-        power.check_not_over(first_w, meter.power_limits_w)
-        session.clock.sleep(plan.settle)
-        add = session.table("reading", reading_time="s", indicated_power="W")
-        readings_w = []
-        for _ in session.track(range(plan.readings), "Reading average power"):
-            readings_w.append(meter.read_w())
-            add(reading_time=session.time_s, indicated_power=readings_w[-1])
-            power.check_not_over(readings_w[-1], meter.power_limits_w)
-        power.check_level(readings_w, meter.power_limits_w)
+        if average:
+            average.measure(plan.readings, point=0)
         if finder:
-            _capture_pulses(plan, session, finder)
+            levels_v = capture_pulses(session, finder, plan.captures, train=bool(average and not plan.duty_cycle))
+        if "spectrum" in methods:
+            with _optional(session, "spectrum", plan.method == "all"):
+                take_pulse_spectrum(session, frequency_hz, longest_period_s=plan.longest_period)
+    if average:
+        average.check_zero()
+    if finder and levels_v and with_source:
+        with _optional(session, "substitution", plan.method != "substitution"):
+            reader = meter if work.mount_reads_source else None
+            substitute(session, finder, frequency_hz, *levels_v, reader, plan.readings)
 
 
-def _capture_pulses(plan: Parameters, session: Session, finder: PulseFinder) -> None:
-    found = finder.find()
-    session.save("polarity", finder.sign, "", description="The sign of the detector's pulses")
-    add = session.table("capture", pulse_time=("s", "sample"), pulse_voltage=("V", "sample"))
-    for _ in session.track(range(plan.captures), "Capturing pulses"):
-        wave = finder.pulse()
-        add(pulse_time=wave.time_s, pulse_voltage=wave.volts)
-    time_s, volts = finder.train(found)
-    session.save("train_time", time_s, "s", ["train_time"])
-    session.save("train_voltage", volts, "V", ["train_time"])
+@contextmanager
+def _optional(session: Session, part: str, optional: bool) -> Iterator[None]:
+    """Let the run go on without a part that is refused, and keep the reason for the analysis."""
+    try:
+        yield
+    except MeasurementError as refusal:
+        if not optional:
+            raise
+        session.note(f"{part}_refused", str(refusal))
 
 
 def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
-    budget = Budget()
+    budget, work, notes = Budget(), _Work(plan, setup), run.meta["notes"]
     warnings: list[str] = []
-    average = _average_power(budget, setup, run, warnings)
+    absent = {method: f"the bench has no {' or '.join(names)}" for method, names in work.lacking.items() if names}
+    absent |= {method: notes[f"{method}_refused"] for method in _METHODS if f"{method}_refused" in notes}
+    if "substitution_refused" in notes and plan.method != "all":
+        warnings.append(f"The detector's law was not measured, and is bounded in the budget: {absent['substitution']}")
+    seen = detected(budget, setup, run, warnings) if work.scope else None
+    readings = Readings(setup, run, warnings) if "reading_power" in run.raw else None
+
+    peaks: dict[str, Uncertain] = {}
+    others: dict[str, Result] = {}
+    for method in (method for method in work.methods if method not in absent):
+        try:
+            if method == "duty-cycle":
+                assert readings
+                peaks[method] = _by_duty_cycle(budget, plan, setup, readings, seen, others, warnings)
+            elif method == "substitution":
+                assert seen
+                reader = readings if work.mount_reads_source else None
+                peaks[method] = substituted_power(budget, setup, run, work.frequency_hz, seen.shape.top, reader)
+            else:
+                figures = pulse_figures(budget, setup, run, warnings)
+                peaks[method] = figures.peak_power
+                if not (seen and seen.period is not None):
+                    others["prf"] = budget.result(figures.prf, "Hz", "Pulse repetition frequency")
+                if not seen:
+                    others["pulse_width"] = budget.result(figures.width, "s", "Pulse width at half amplitude")
+        except MeasurementError as refusal:
+            if plan.method != "all" or method == "duty-cycle":
+                raise
+            absent[method] = str(refusal)
+    if not peaks:
+        raise MeasurementError("no method gave a peak power: " + "; ".join(f"{m}: {why}" for m, why in absent.items()))
+
+    method, peak = next(iter(peaks.items()))
+    results = {"peak_power": _peak_result(budget, setup, method, peak, "Pulse-top power at the device's port")}
+    highest = "Highest power, with any overshoot"
+    if seen:
+        results["highest_power"] = budget.result(peak * seen.shape.highest, "W", highest)
+        others |= seen.results(budget)
+    else:
+        why = "No scope has seen the pulses."
+        results["highest_power"] = Result(None, "W", description=highest, note=why)
+        others.setdefault("pulse_width", Result(None, "s", description="Pulse width at half power", note=why))
+        others.setdefault("prf", Result(None, "Hz", description="Pulse repetition frequency", note=why))
+    if plan.method == "all":
+        results |= _compared(budget, setup, peaks, absent, warnings)
+    return Findings(results | others, warnings=warnings)
+
+
+def _by_duty_cycle(
+    budget: Budget,
+    plan: Parameters,
+    setup: Setup,
+    readings: Readings,
+    seen: Detected | None,
+    others: dict[str, Result],
+    warnings: list[str],
+) -> Uncertain:
+    average = readings.at_device(budget)
     if plan.duty_cycle:
-        tolerance = plan.duty_cycle_tolerance
-        duty = plan.duty_cycle * budget.rectangular("stated duty cycle", 1.0, tolerance)
-        shape = budget.rectangular("pulse shape", 1.0, None)
-        why = "Not measured, as the duty cycle was stated."
-        timing = {
-            "pulse_width": Result(None, "s", description="Pulse width at half power", note=why),
-            "prf": Result(None, "Hz", description="Pulse repetition frequency", note=why),
-        }
-        if not setup.device.pulsed:
+        duty = plan.duty_cycle * budget.rectangular("stated duty cycle", 1.0, plan.duty_cycle_tolerance)
+        if not (seen or setup.device.pulsed):
             warnings.append("The bench file does not say device.pulsed = true, and no scope has seen any pulses.")
     else:
-        width, period, shape = _timing(budget, setup, run, warnings)
-        duty = width / period  # the scope's clock cancels
-        clock = budget.rectangular("scope's timebase", 1.0, setup.detector.timebase_tolerance)
-        timing = {
-            "pulse_width": budget.result(width * clock, "s", "Pulse width at half power"),
-            "prf": budget.result(1 / (period * clock), "Hz", "Pulse repetition frequency"),
-        }
-    at_sensor_w = float(run.raw["indicated_power"].mean()) / duty.x
-    if at_sensor_w > (limit_w := run.meta["notes"].get("meter_pulse_limit_w", np.inf)):
+        assert seen
+        duty = seen.shape.width / seen.period
+    shape = seen.shape.width / seen.shape.equivalent_width if seen else budget.rectangular("pulse shape", 1.0, None)
+    if (at_sensor_w := readings.mean_w() / duty.x) > readings.pulse_limit_w:
         warnings.append(
             f"The pulses reach {format_quantity(at_sensor_w, 'W', 3)} at a diode sensor that gives a true average "
-            f"only up to {format_quantity(limit_w, 'W', 3)}. The powers may be far out, which is not in the budget. "
-            "Add attenuation, or use a thermal sensor."
+            f"only up to {format_quantity(readings.pulse_limit_w, 'W', 3)}. The powers may be far out, which is not "
+            "in the budget. Add attenuation, or use a thermal sensor."
         )
-    note = "" if setup.paths.get("power-meter") else "With no paths.power-meter, the mount is taken to be on the port."
-    results = {
-        "peak_power": budget.result(average / duty * shape, "W", "Peak power at the device's port", note),
-        "average_power": budget.result(average, "W", "Average power at the device's port", note),
-        **timing,
-        "duty_cycle": budget.result(duty, "", "Duty cycle", "As stated." if plan.duty_cycle else ""),
-    }
-    return Findings(results, warnings=warnings)
+    others["average_power"] = budget.result(average, "W", "Average power at the device's port", readings.note)
+    others["plain_peak_power"] = budget.result(average / duty, "W", "Average power over duty cycle, with no correction")
+    if plan.duty_cycle:
+        others["duty_cycle"] = budget.result(duty, "", "Duty cycle", "As stated.")
+    return average / duty * shape
 
 
-def _average_power(budget: Budget, setup: Setup, run: Run, warnings: list[str]) -> Uncertain:
-    mount, path = setup.mount, setup.paths.get("power-meter", [])
-    assert mount is not None
-    readings_w = run.raw["indicated_power"]
-    power.check_level(readings_w, run.raw["meter_range"].tolist())
-    if abs(change := power.drift(readings_w) / readings_w.mean()) > _DRIFT_WARNING:
-        warnings.append(f"The power moved by {100 * change:+.1f} % during the readings. Let it settle for longer.")
-    factor = mount.calibration_factor
-    if run.meta["notes"]["meter_corrects_itself"] and factor != 1:
-        warnings.append("The sensor applies its own calibration factor, so mount.calibration_factor was not applied.")
-        factor = 1.0
-    return (
-        power.indicated_power(budget, readings_w, mount.meter_tolerance, mount.zero_tolerance)
-        / budget.expanded("mount's calibration factor", factor, mount.uncertainty)
-        * power.path_loss(budget, path)
-        * power.mismatch(budget, setup.device.swr, path, mount.swr)
+def _peak_result(budget: Budget, setup: Setup, method: str, peak: Uncertain, description: str) -> Result:
+    name, what = {"duty-cycle": ("power-meter", "mount"), "substitution": ("scope", "detector")}.get(
+        method, ("analyzer", "analyser")
     )
+    note = "" if setup.paths.get(name) else f"With no paths.{name}, the {what} is taken to be on the port."
+    return budget.result(peak, "W", f"{description}, {_METHODS[method]}", note)
 
 
-def _timing(budget: Budget, setup: Setup, run: Run, warnings: list[str]) -> tuple[Uncertain, Uncertain, Uncertain]:
-    """Return the width, the period, and the factor for a pulse that is not a rectangle."""
-    pulses, law = _pulses(run), setup.detector.law
-    width = pulse_width(budget, pulses, law)
-    height = (run.raw["train_voltage"] - pulses[0].base_v) / (pulses[0].top_v - pulses[0].base_v)
-    period = pulse_period(budget, run.raw["train_time"], height, pulses[0].width_s())
-    if (error := shape_error(pulses, law)) > _SHAPE_WARNING:
-        warnings.append(
-            f"The pulse is not rectangular, which may put the peak power out by {100 * error:.0f} %. "
-            "That is in the budget, and is not corrected."
-        )
-    if (found := "positive" if run.raw["polarity"] > 0 else "negative") != setup.detector.polarity:
-        warnings.append(f"The detector's pulses are {found}, but detector.polarity is {setup.detector.polarity}.")
-    for name, measured in (("pulse_width", width.x), ("pulse_period", period.x)):
-        if (nominal := getattr(setup.device, name)) and abs(measured / nominal - 1) > _NOMINAL_WARNING:
+def _compared(
+    budget: Budget, setup: Setup, peaks: dict[str, Uncertain], absent: dict[str, str], warnings: list[str]
+) -> dict[str, Result]:
+    """Return each method's result, and each pair's difference, in which the inputs that they share cancel."""
+    results = {}
+    for method, how in _METHODS.items():
+        name = f"peak_power_{method.replace('-', '_')}"
+        if method in peaks:
+            results[name] = _peak_result(budget, setup, method, peaks[method], "Pulse-top power")
+        else:
+            results[name] = Result(None, "W", description=f"Pulse-top power, {how}", note=f"Absent: {absent[method]}")
+            warnings.append(f"There is no result {how}: {absent[method]}")
+    for first, second in combinations(peaks, 2):
+        from GTC import log10
+
+        description = f"The result {_METHODS[second]}, less that {_METHODS[first]}"
+        difference = budget.result(10 * log10(peaks[second] / peaks[first]), "dB", description)
+        results[f"{second}_less_{first}".replace("-", "_")] = difference
+        if abs(difference.value or 0.0) > _DISAGREE * (difference.U95 or 0.0):
+            unstated = any(line.u is None for line in difference.budget)
             warnings.append(
-                f"The scope measured {format_quantity(measured, 's', 4)}, "
-                f"but device.{name} is {format_quantity(nominal, 's')}."
+                f"The methods disagree: the result {_METHODS[second]} differs from that {_METHODS[first]} by "
+                f"{difference}. Check the paths' losses and the mount's calibration factor"
+                + (", and state the inputs that are not evaluated." if unstated else ".")
             )
-    return width, period, budget.rectangular("pulse shape", 1.0, error)
-
-
-def _pulses(run: Run) -> list[Envelope]:
-    sign = float(run.raw["polarity"])
-    captures = zip(run.raw["pulse_time"], run.raw["pulse_voltage"], strict=True)
-    pulses = [pulse for time_s, volts in captures if (pulse := find_pulse(time_s, volts, sign))]
-    if len(pulses) < len(run.raw["pulse_time"]):
-        raise MeasurementError("some captures hold no whole pulse clear of the noise: the pulses are weak or unsteady")
-    return pulses
+    return results
 
 
 def plots(run: Run) -> list[Plot]:
-    readings_w = run.raw["indicated_power"]
-    readings = LinePlot(
-        "Power meter readings",
-        Axis("Time", "s"),
-        Axis("Indicated power", "W"),
-        [Curve("Reading", run.raw["reading_time"], readings_w)],
-        [Mark("Mean", y=float(readings_w.mean()))],
-    )
-    return [_pulse_plot(run), _train_plot(run), readings] if "train_voltage" in run.raw else [readings]
-
-
-def _pulse_plot(run: Run) -> Plot:
-    pulse = _pulses(run)[0]
-    level = float(np.mean([0.5 ** (1 / n) for n in EXPONENTS[run.meta["setup"]["detector"].get("law")]]))
-    start_s, end_s = pulse.time_s[pulse.height > level][[0, -1]].tolist()
-    level_v = pulse.base_v + level * (pulse.top_v - pulse.base_v)
-    width = format_quantity(run.results["pulse_width"].value or 0.0, "s", 4)
-    return LinePlot(
-        "Detected pulse",
-        Axis("Time from the trigger", "s"),
-        Axis("Detector voltage", "V"),
-        [Curve("Pulse", run.raw["pulse_time"][0], run.raw["pulse_voltage"][0])],
-        [Mark("Half power", start_s, level_v), Mark(f"Width {width}", end_s, level_v)],
-    )
-
-
-def _train_plot(run: Run) -> Plot:
-    time_s, volts = run.raw["train_time"], run.raw["train_voltage"]
-    period_s = 1 / (run.results["prf"].value or np.inf)
-    shown = np.flatnonzero((time_s > -period_s / 2) & (time_s < (_PLOTTED_PERIODS - 0.5) * period_s))
-    # Each bin keeps its ends and its extremes, so that thinning loses no pulse.
-    bins = np.array_split(shown, min(_PLOTTED_BINS, shown.size))
-    kept = np.unique([(b[0], b[volts[b].argmin()], b[volts[b].argmax()], b[-1]) for b in bins])
-    return LinePlot(
-        "Pulse train",
-        Axis("Time from the trigger", "s"),
-        Axis("Detector voltage", "V"),
-        [Curve("Pulses", time_s[kept], volts[kept])],
-        [Mark(f"Period {format_quantity(period_s, 's', 4)}", x=period_s)],
-    )
+    setup = Setup.model_validate(run.meta["setup"])
+    shown: list[Plot] = []
+    if "pulse_voltage" in run.raw:
+        shown += envelope_plots(setup, run)
+    if "reading_power" in run.raw:
+        shown.append(Readings(setup, run).plot())
+    spectrum = run.results.get("peak_power_spectrum")
+    if run.meta["parameters"].get("method") == "spectrum" or (spectrum and spectrum.value):
+        shown += spectrum_plots(run)
+    return shown
 
 
 procedure = Procedure(
     name="peak-power",
-    summary="Peak power of a pulsed signal, from its average power and duty cycle",
+    summary="Peak power of a pulsed signal: from its duty cycle, by substitution or from its spectrum",
     parameters=Parameters,
     needs=needs,
     acquire=acquire,

@@ -1,6 +1,5 @@
-"""Width and period of pulses, from a diode detector's voltage."""
+"""Finds pulses in a diode detector's voltage, and their period."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +11,6 @@ from labkit.units import format_quantity
 
 Floats = NDArray[np.float64]
 
-EXPONENTS = {"square": (1.0,), "linear": (2.0,), None: (1.0, 2.0)}
-"""For each detector law, the n in power ∝ voltage**n. An unknown law lies between the two."""
 LEAST_HEIGHT = 10.0
 """How many standard deviations of the noise a pulse must stand above its base."""
 _UNEVEN = 0.05
@@ -37,14 +34,6 @@ class Envelope:
         low, high = np.minimum(self.height[:-1], self.height[1:]), np.maximum(self.height[:-1], self.height[1:])
         share = np.clip((high - level) / np.maximum(high - low, 1e-12), 0.0, 1.0)
         return float(share @ np.diff(self.time_s))
-
-    def half_power_width_s(self, exponent: float) -> float:
-        """Return the width at half power: at half the voltage in the square law, and at 0.707 in the linear."""
-        return self.width_s(0.5 ** (1 / exponent))
-
-    def equivalent_width_s(self, exponent: float) -> float:
-        """Return the width of the rectangle with the same top and the same energy."""
-        return float(np.trapezoid(np.sign(self.height) * np.abs(self.height) ** exponent, self.time_s))
 
 
 def noise_v(volts: Floats) -> float:
@@ -92,29 +81,12 @@ def find_pulse(time_s: Floats, volts: Floats, sign: float) -> Envelope | None:
     time_s, upright = time_s[own], upright[own]
     from_middle = np.abs(time_s - (start + end) / 2)
     top = float(upright[from_middle <= max((end - start) / 10, from_middle.min())].mean())
-    # The base is taken before the pulse, as a detector's tail follows it.
-    if (lead := upright[time_s <= (first + start) / 2]).size:
+    # The base is taken well before the pulse, as its rise may be slow and a detector's tail follows it.
+    if (lead := upright[time_s <= first + (start - first) / 4]).size:
         base = float(lead.mean())
     if top <= base:
         return None
     return Envelope(time_s, (upright - base) / (top - base), sign * base, sign * top)
-
-
-def pulse_width(budget: Budget, pulses: Sequence[Envelope], law: str | None) -> Uncertain:
-    """Return the half-power width, from several captures of the pulse."""
-    widths = np.array([[pulse.half_power_width_s(n) for n in EXPONENTS[law]] for pulse in pulses])
-    width = budget.mean("scatter of the width", widths.mean(axis=1))
-    # Each of two edges may lie anywhere between two samples.
-    width += budget.rectangular("sampling of the width", 0.0, pulses[0].step_s / np.sqrt(2))
-    if law is None:
-        width += budget.rectangular("detector's law", 0.0, float(np.ptp(widths.mean(axis=0))) / 2)
-    return width
-
-
-def shape_error(pulses: Sequence[Envelope], law: str | None) -> float:
-    """Return by what fraction the pulse's energy may differ from its top times its half-power width."""
-    ratios = [[pulse.equivalent_width_s(n) / pulse.half_power_width_s(n) for n in EXPONENTS[law]] for pulse in pulses]
-    return float(np.abs(np.mean(ratios, axis=0) - 1).max())
 
 
 def pulse_period(budget: Budget, time_s: Floats, height: Floats, width_s: float) -> Uncertain:

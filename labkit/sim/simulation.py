@@ -63,6 +63,7 @@ class Simulation:
                 del entries[name]
         self._add_parts(description)
         self._wire(description)
+        self._homes = {port: self.world.mate(port) for port in self.world.ports}
         known = {"name": self.name, "instruments": entries, **self._new_mount(description)}
         self.setup: dict[str, Any] = merge(known, deepcopy(description.bench))
         """What a user would state of this bench in a bench file. It never holds the truth that was drawn."""
@@ -83,11 +84,17 @@ class Simulation:
     ) -> None:
         """Do an operator's step, or, if any of it is wrong, none of it.
 
-        `connect` joins ports, as in {"vna.1": "short.1"}, unplugging both first; None only unplugs. `adjust` sets
-        parts' parameters, as in {"transmitter.on": False}. The part "dut:coupler" is `coupler`, unless the bench has
-        none or a later file has given it a `dut` of its own: then it is `dut`.
+        `connect` joins ports, as in {"vna.1": "short.1"}, unplugging both first; None only unplugs, and "home"
+        puts a port back as the bench's YAML has it; "home:PORT" puts it where that has PORT. `adjust` sets parts'
+        parameters, as in {"transmitter.on": False}.
+
+        The part "dut:coupler" is `coupler`, unless the bench has none or a later file has given it a `dut` of its own:
+        then it is `dut`.
         """
         connect = {self._resolve(port): other and self._resolve(other) for port, other in (connect or {}).items()}
+        for port, other in connect.items():
+            if other and other.partition(":")[0] == "home":
+                connect[port] = self._homes.get(other.partition(":")[2] or port)
         for port, other in connect.items():
             self.world.check_connection(port, other)
         self.world.adjust({self._resolve(name): value for name, value in (adjust or {}).items()})

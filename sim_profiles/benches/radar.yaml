@@ -1,4 +1,4 @@
-description: A pulsed X-band transmitter, sampled for a thermistor mount, a detector and scope, an analyser and a counter.
+description: A pulsed X-band transmitter, sampled for a thermistor mount, a detector and scope, an analyser and a counter; and a CW source to substitute for it.
 
 instruments:
   power-meter:
@@ -13,6 +13,9 @@ instruments:
   counter:
     profile: keysight-53230a
     figures: {timebase: &timebase {tolerance: 1 ppm}}
+  source:  # not connected: the operator takes the detector, then the mount, to it
+    profile: keysight-mxg
+    figures: {level_error: 0.1 dB, linearity: &linearity 0.02 dB, reflection: 0.1}
 
 parts:
   transmitter: {type: transmitter, frequency: 9.375 GHz, power: 25 kW, width: 1 us, prf: 1 kHz, rise: 10 ns, fall: 10 ns, swr: 1.15}
@@ -58,5 +61,8 @@ bench:
     analyzer: [*coupler, *tap, *splitter, {name: analyzer-pad, loss: 30 dB, tolerance: 0.2 dB, swr: 1.1}]
     counter: [*coupler, *tap, *splitter, {name: counter-pad, loss: 20 dB, tolerance: 0.2 dB, swr: 1.1}]
   mount: *mount
-  detector: {channel: 1, polarity: negative, timebase_tolerance: *scope-clock}
+  detector: {channel: 1, polarity: negative, swr: 1.3, rise_time: 2.1 ns, timebase_tolerance: *scope-clock}
+  source: {level_uncertainty: 0.2 dB, linearity: *linearity, swr: 1.222}
   timebase: *timebase
+  # The simulated analyser's scale, filters and reference are exact.
+  analyzer: {level_tolerance: 0.3 dB, swr: 1.2, scale_tolerance: 0 dB, bandwidth_tolerance: 0, timebase_tolerance: 0}

@@ -27,6 +27,8 @@ class SourceFigures(Schema):
     """Asked for more, the output stays here and is unlevelled."""
     reflection: Ratio = Field(0.1, ge=0, lt=1)
     level_error: Decibels = Field(0.1, ge=0)
+    linearity: Decibels = Field(0.0, ge=0, le=1)
+    """The limit of error of a 10 dB change of level. It is drawn evenly, and grows with the distance from 0 dBm."""
     timebase_error: Ratio = Field(3e-8, ge=0)
     open_loop_error: Decibels = -1.0
     """The level's error when neither the levelling loop nor a power search holds it."""
@@ -67,6 +69,8 @@ class Source(Instrument[SourceFigures]):
         draws = self.rng.standard_normal(2) if self.world.noise else np.zeros(2)
         self._level_error_db = float(draws[0]) * self.figures.level_error
         self._timebase = 1 + float(draws[1]) * self.figures.timebase_error
+        slope = self.world.rng(f"instrument {self.name}.linearity").uniform(-1, 1) if self.world.noise else 0.0
+        self._slope_error = slope * self.figures.linearity / 10
         self._settled_at = -math.inf
         self._searched = False
         self.world.add_port(self.port(1), self.figures.reflection, self._emit)
@@ -195,6 +199,7 @@ class Source(Instrument[SourceFigures]):
             return []
         held = self["levelling"] == "AUTO" or not self._pulse_too_short() if self["levelling"] else self._searched
         level_dbm = min(self["power_dbm"], self.figures.most_power, self._limit_dbm("output")) + self._level_error_db
+        level_dbm += self._slope_error * level_dbm
         level_dbm += 0.0 if held else self.figures.open_loop_error
         modulation: Modulation | None = None
         if self._is_on("pulse"):
