@@ -12,7 +12,7 @@ from labkit.plots import Axis, Curve, LinePlot, Mark
 from labkit.theory.bolometers import compensated_power_w
 from labkit.units import format_quantity
 
-_DRIFT_WARNING = 0.005
+DRIFT_WARNING = 0.005
 _BRIDGE = ("vcomp", "v0", "v1", "resistance")
 
 
@@ -48,6 +48,7 @@ class Readings:
             on, off = self._rows["zero"] == number, self._zeros["number"] == number
             found = power.zero_drift(self.time_s[on], self._zeros["time"][off], off_w[off])
             self._offset_w[on], self._drift_w[on] = found
+        self._zero_noise = power.zero_noise(self.time_s, self._zeros["time"], off_w)
         self.power_w: NDArray[np.float64] = on_w - self._offset_w
         """Each reading, less the zero at its time."""
         self.point = self._rows["point"].astype(int)
@@ -87,6 +88,7 @@ class Readings:
             budget.mean(f"{label}scatter of the power readings", self.power_w[rows], unit="W")
             + budget.rectangular(f"{label}meter's zero", 0.0, mount.zero_tolerance, unit="W", shared=("zero", zero))
             + budget.rectangular(f"{label}drift of the zero", 0.0, None if np.isnan(drift_w) else drift_w, unit="W")
+            + budget.normal(f"{label}scatter of the zero", 0.0, *self._zero_noise, unit="W", shared=("zero", zero))
             + budget.rectangular(f"{label}settling", 0.0, unsettled_w, unit="W")
         )
         return reading * budget.rectangular(f"{label}meter's accuracy", 1.0, mount.meter_tolerance, shared=True)
@@ -133,9 +135,9 @@ class Readings:
 
     def _warn_of_drift(self, rows: NDArray[np.intp], *, within: bool) -> None:
         mean_w = self.power_w[rows].mean()
-        if within and abs(change := power.drift(self.power_w[rows]) / mean_w) > _DRIFT_WARNING:
+        if within and abs(change := power.drift(self.power_w[rows]) / mean_w) > DRIFT_WARNING:
             self._warn(f"The power moved by {100 * change:+.1f} % during the readings. Let it settle for longer.", 15)
-        if (drift_w := self._drift_w[rows].mean()) > _DRIFT_WARNING * mean_w:
+        if (drift_w := self._drift_w[rows].mean()) > DRIFT_WARNING * mean_w:
             self._warn(
                 f"The meter's zero drifted, which may put a reading of {format_quantity(mean_w, 'W', 3)} out by "
                 f"{100 * drift_w / mean_w:.1f} %. That is in the budget. Keep the mount's temperature steady, "

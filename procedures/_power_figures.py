@@ -15,7 +15,7 @@ from labkit.results import Array, Findings, Result
 from labkit.schema import validate
 from labkit.units import format_quantity
 
-from ._meter import Readings
+from ._meter_readings import DRIFT_WARNING, Readings
 
 _AXES = {
     "frequency": ("frequency", Axis("Frequency", "Hz")),
@@ -94,18 +94,18 @@ def _summary(
     some = " Of the points that have a result." if np.isnan(power_w).any() else ""
     if against == "time":
         what = "Mean power at the device's port"
-        results["power"] = Result(None, "W", description=what, note="Some points of the log have no result.")
+        results["mean_power"] = Result(None, "W", description=what, note="Some points of the log have no result.")
         if not some:
-            results["power"] = budget.result(readings.at_device(budget, None), "W", what, readings.note)
+            results["mean_power"] = budget.result(readings.at_device(budget, None), "W", what, readings.note)
     for name, index in ends.items():
         note = f"At {format_quantity(float(x[index]), _AXES[against][1].unit, 5)}.{some} {readings.note}".strip()
         results[f"{name}_power"] = budget.result(found[name], "W", f"The {name} power at the device's port", note)
     if np.isfinite(power_w).sum() < 2:
         return results
-    ratio_db = _db(found["highest"] / found["lowest"])
+    ratio_db = _db(found["highest"] / found["lowest"]) + budget.rectangular("meter's linearity", 0.0, None, unit="dB")
     results["variation"] = budget.result(ratio_db, "dB", "The highest power over the lowest", some.strip())
-    if against == "time" and not some and (change_w := power.drift(power_w)):
-        warnings.append(f"The power drifted by {100 * change_w / power_w.mean():+.2g} % over the log.")
+    if against == "time" and not some and abs(change := power.drift(power_w) / power_w.mean()) > DRIFT_WARNING:
+        warnings.append(f"The power drifted by {100 * change:+.1f} % over the log.")
     return results
 
 

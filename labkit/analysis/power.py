@@ -87,12 +87,26 @@ def zero_drift(
     (array([2., 4.]), array([6., 4.]))
     """
     time, off_time, off = (np.asarray(each, dtype=np.float64) for each in (time_s, zero_time_s, zero_w))
-    # Readings of the zero with no reading of power between them are one check.
-    _, check, count = np.unique(np.searchsorted(time, off_time), return_inverse=True, return_counts=True)
+    check, count = _checks(time, off_time)
     at, level = np.bincount(check, off_time) / count, np.bincount(check, off) / count
     offset, after = np.interp(time, at, level), np.searchsorted(at, time)
     ends = np.concatenate([[np.nan], level, [np.nan]])
     return offset, np.maximum(np.abs(offset - ends[after]), np.abs(offset - ends[after + 1]))
+
+
+def zero_noise(time_s: ArrayLike, zero_time_s: ArrayLike, zero_w: ArrayLike) -> tuple[float, float]:
+    """Return the standard uncertainty of one check of the zero, pooled over all, and its degrees of freedom."""
+    off = np.asarray(zero_w, dtype=np.float64)
+    check, count = _checks(time_s, zero_time_s)
+    dof = off.size - count.size
+    variance = np.sum((off - (np.bincount(check, off) / count)[check]) ** 2) / dof
+    return math.sqrt(variance / count.min()), dof
+
+
+def _checks(time_s: ArrayLike, zero_time_s: ArrayLike) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return each zero reading's check, and each check's size. One check has no reading of power within it."""
+    between = np.searchsorted(np.asarray(time_s), np.asarray(zero_time_s))
+    return np.unique(between, return_inverse=True, return_counts=True)[1:]
 
 
 def indicated_power(

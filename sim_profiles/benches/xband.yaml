@@ -41,8 +41,7 @@ parts:
   tap: {type: hole-coupler, coupling: 20 dB, holes: 10, directivity: 40 dB, tolerance: {coupling: 0.3 dB}}
   tap-load: *termination
   analyzer-launcher: *launcher
-  # Spare mounts. The meter reads whichever takes the place of its own.
-  reference-mount: {type: bolometer, meter: power-meter, mount: *mount}
+  # A spare mount, which the meter reads when it takes the place of its own.
   test-mount: {type: bolometer, meter: power-meter, mount: {calibration_factor: 93 %, uncertainty: 3 %, swr: 1.15}}
 
 connections:
@@ -64,6 +63,7 @@ bench:
     reflection:  # magnitudes alone
       [[8.2 GHz, 0.205], [9 GHz, 0.125], [9.5 GHz, 0.102], [10 GHz, 0.098], [10.5 GHz, 0.109], [11 GHz, 0.135], [12 GHz, 0.237], [12.4 GHz, 0.298]]
   mount: *mount
+  test_mount: {swr: 1.15}
   paths:
     power-meter: [{name: tap, loss: 0.099 dB, tolerance: 0.004 dB, swr: 1.001}]
     analyzer:
