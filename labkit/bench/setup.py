@@ -154,6 +154,8 @@ class Setup(Schema):
     analyzer: AnalyzerAccuracy = AnalyzerAccuracy()
     source: SourceAccuracy = SourceAccuracy()
     mount: Mount | None = None
+    test_mount: Port = Port()
+    """The match of the mount that `mount-transfer` compares with `mount`."""
     detector: Detector = Detector()
     timebase: Timebase = Timebase()
     range: Range = Range()

@@ -37,23 +37,30 @@ def report(runs: list[Path], /, *, to: Path | None = None) -> None:
 
 
 def export(run: Path, /, *, to: Path, raw: bool = False) -> None:
-    """Write a run's S-parameters as a Touchstone file.
+    """Write a run's S-parameters as a Touchstone file, or its results against one axis as a CSV table.
 
     Parameters
     ----------
     run
         The run file.
     to
-        The file to write: .s1p or .s2p.
+        The file to write: .s1p, .s2p or .csv.
     raw
         Write the uncorrected readings.
     """
     loaded = labkit.load_run(run)
     comments = [
-        f"{'Uncorrected' if raw else 'Corrected'} S-parameters from the labkit run {loaded.path.name}",
         f"{'SIMULATED' if loaded.simulated else 'Measured'} {loaded.started:%Y-%m-%d %H:%M:%S} UTC on {loaded.bench}",
         f"Device: {loaded.device or 'not named'} {loaded.serial}".rstrip(),
         *(f"Warning: {text}" for text in loaded.warnings),
     ]
-    labkit.write_touchstone(loaded.network(raw=raw), to, comments)
+    if to.suffix.lower() == ".csv":
+        from labkit.formats.csv_table import write_table
+
+        arrays = loaded.raw if raw else loaded.arrays
+        title = f"{'Readings' if raw else 'Results'} of the labkit run {loaded.path.name}"
+        write_table({name: arrays.describe(name) for name in arrays}, to, [title, *comments])
+    else:
+        title = f"{'Uncorrected' if raw else 'Corrected'} S-parameters from the labkit run {loaded.path.name}"
+        labkit.write_touchstone(loaded.network(raw=raw), to, [title, *comments])
     print(to)
