@@ -156,12 +156,10 @@ def substituted_power(
 
 
 def _matching(budget: Budget, run: Run) -> Uncertain:
-    """Return 1, with how well the scope tells two levels apart: by its noise, or by its step if that is coarser."""
+    """Return 1, with the scope's noise on a CW reading and on the dark one. Power goes as voltage² at most."""
     volts = run.raw["pulse_voltage"][0]
-    step_v, noise, height_v = float(np.diff(np.unique(volts)).min()), noise_v(volts), float(np.ptp(volts))
-    # Noise dithers the steps away, as the first term of their Fourier series shows. Power goes as voltage² at most.
-    limit_v = step_v * math.exp(-2 * (math.pi * noise / step_v) ** 2) + 3 * noise / math.sqrt(volts.size)
-    return budget.rectangular("matching the levels on the scope", 1.0, 2 * limit_v / height_v)
+    u_v = noise_v(volts) * math.sqrt(2 / volts.size)
+    return budget.normal("noise of the CW readings", 1.0, 2 * u_v / float(np.ptp(volts)))
 
 
 def law_plot(run: Run, law: Law, top_w: float) -> LinePlot:

@@ -83,6 +83,15 @@ def pulse_shape(budget: Budget, pulses: Sequence[Envelope], law: Law, response_s
         found[name] += sampling + slowing * response_s / _RC_RISE
     for name in ("rise", "fall"):
         found[name] += sampling + slowing * (best[name] - np.sqrt(max(best[name] ** 2 - response_s**2, 0.0)))
+    # The scope's steps may misplace the top against the rest. Power goes as the voltage's square at most.
+    coarse = budget.rectangular("scope's resolution", 0.0, 2 * _resolution(pulses[0]))
+    found["top"] *= 1 + coarse
+    found["equivalent_width"] /= 1 + coarse
+    for name in ("highest", "droop"):
+        found[name] += coarse
+    for name in ("rise", "fall"):
+        found[name] *= 1 + coarse
+    found["width"] -= coarse * (best["rise"] + best["fall"]) / 2
     # A sharp crest is rounded off by about as much as it falls in the response time. Noise can hide one or add to it.
     crest = slowing * best["crest_slope"] * response_s + budget.rectangular("noise on the crest", 0.0, best["unseen"])
     if flat:
@@ -100,6 +109,12 @@ def pulse_shape(budget: Budget, pulses: Sequence[Envelope], law: Law, response_s
 
 def _stacked(pulses: Sequence[Envelope]) -> Floats:
     return np.array([np.interp(pulses[0].time_s, p.time_s, p.height) * abs(p.top_v - p.base_v) for p in pulses])
+
+
+def _resolution(pulse: Envelope) -> float:
+    """Return what is left of one step of the scope, as a fraction of the top, once noise has dithered it."""
+    step = float(np.diff(np.unique(pulse.height)).min())
+    return step * float(np.exp(-2 * (np.pi * noise_v(pulse.height) / step) ** 2))
 
 
 def _amplitude(power: Floats) -> Floats:

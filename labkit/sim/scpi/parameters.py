@@ -1,6 +1,7 @@
 """From tokens to values: types, limits and rounding."""
 
 import math
+from bisect import bisect
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -85,7 +86,8 @@ def rounded(spec: Parameter, value: float) -> float:
     5000.0
     """
     if spec.values:
-        allowed = list(spec.values)
+        above = bisect(spec.values, value)
+        allowed = list(spec.values[max(above - 2, 0) : above + 2])
     elif spec.series and value > 0:
         decade = math.floor(math.log10(value))
         allowed = sorted(float(f"{step}e{power}") for power in (decade - 1, decade, decade + 1) for step in spec.series)
