@@ -184,7 +184,7 @@ def _log_warnings(log: Log) -> list[str]:
 
 
 def plots(run: Run) -> list[Plot]:
-    arrays, tau = run.arrays, Axis("Averaging time τ", "s", log=True)
+    arrays = run.arrays
 
     def curve(name: str, *, band: bool = True) -> Curve:
         edges = (arrays[f"{name}_low"], arrays[f"{name}_high"]) if band else None
@@ -194,11 +194,19 @@ def plots(run: Run) -> list[Plot]:
     others = [curve("mdev"), curve("ohdev"), *(curve(name, band=False) for name in ("adev", "hdev", "totdev"))]
     offsets = Curve("Reading", arrays["time"], arrays["fractional_frequency"] * (run.results["frequency"].value or 0.0))
     return [
-        LinePlot("Allan deviation", tau, Axis("Deviation", log=True), [curve("oadev"), floor]),
+        _log_log("Allan deviation", "", [curve("oadev"), floor]),
         LinePlot("Frequency, about its mean", Axis("Time", "s"), Axis("Reading − mean", "Hz"), [offsets]),
-        LinePlot("Other deviations", tau, Axis("Deviation", log=True), others),
-        LinePlot("Time deviation", tau, Axis("Deviation", "s", log=True), [curve("tdev")]),
+        _log_log("Other deviations", "", others),
+        _log_log("Time deviation", "s", [curve("tdev")]),
     ]
+
+
+def _log_log(title: str, unit: str, curves: list[Curve]) -> LinePlot:
+    """Return a plot against τ that spans whole decades."""
+    shown = np.concatenate([part for curve in curves for part in curve.band or [curve.y]])
+    powers = np.log10(shown[shown > 0])
+    limits = (10.0 ** math.floor(powers.min()), 10.0 ** math.ceil(powers.max())) if powers.size else None
+    return LinePlot(title, Axis("Averaging time τ", "s", log=True), Axis("Deviation", unit, limits, log=True), curves)
 
 
 def _seconds(time_s: float) -> str:

@@ -109,7 +109,7 @@ def stability(
         value = np.sqrt(squares / terms) * (tau0_s if name == "tdev" else 1.0)
         low, high = np.transpose([allantools.confidence_interval(1.0, each, confidence) for each in dof])
         deviations[name] = Deviation(value, value * low, value * high, dof)
-    return Stability(ms * float(tau0_s), alphas, deviations)
+    return Stability(np.asarray(ms * tau0_s, dtype=np.float64), alphas, deviations)
 
 
 def drift(data: ArrayLike, tau0_s: float, *, kind: Kind = "frequency") -> tuple[float, float]:
