@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,12 +73,22 @@ def measure(procedure: str, seed: int) -> dict[str, Outcome]:
 
 
 def study(procedure: str, seeds: Iterable[int], jobs: int = 1) -> dict[str, list[Outcome]]:
-    if jobs == 1:
-        runs = [measure(procedure, seed) for seed in seeds]
-    else:
-        with ProcessPoolExecutor(jobs) as pool:
-            runs = list(pool.map(partial(measure, procedure), seeds, chunksize=5))
-    return {name: [run[name] for run in runs] for name in CASES[procedure].truths}
+    found: dict[str, list[Outcome]] = {name: [] for name in CASES[procedure].truths}
+    with ProcessPoolExecutor(jobs) if jobs > 1 else nullcontext() as pool:
+        for done, run in enumerate((pool.map if pool else map)(partial(measure, procedure), seeds), 1):
+            for name, each in run.items():
+                found[name].append(each)
+            if done % 50 == 0:
+                print(f"After {done} seeds:", *(row(*item) for item in found.items()), sep="\n", file=sys.stderr)
+    return found
+
+
+def row(name: str, outcomes: list[Outcome]) -> str:
+    error, u95, u, _ = np.array(outcomes).T
+    return (
+        f"| `{name}` | {100 * held(outcomes) / len(outcomes):.1f} % | {100 * np.nanmean(u95):.3g} % "
+        f"| {100 * np.nanmax(u95):.3g} % | {np.sqrt(np.nanmean((error / u) ** 2)):.2f} | {np.nanmean(error / u):+.2f} |"
+    )
 
 
 def held(outcomes: list[Outcome]) -> int:
@@ -111,13 +122,7 @@ def main() -> int:
     for procedure in asked.procedures:
         start = time.monotonic()
         for name, outcomes in study(procedure, range(asked.first, asked.first + asked.seeds), asked.jobs).items():
-            error, u95, u, _ = np.array(outcomes).T
-            print(
-                f"| `{name}` | {100 * held(outcomes) / asked.seeds:.1f} % | {100 * np.nanmean(u95):.3g} % "
-                f"| {100 * np.nanmax(u95):.3g} % | {np.sqrt(np.nanmean((error / u) ** 2)):.2f} "
-                f"| {np.nanmean(error / u):+.2f} |",
-                flush=True,
-            )
+            print(row(name, outcomes), flush=True)
             missed += misses(name, outcomes)
         print(f"{procedure}: {time.monotonic() - start:.0f} s", file=sys.stderr)
     print(f"\nMissed: {'; '.join(missed)}." if missed else "\nEvery target is met.")

@@ -71,12 +71,12 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run {self.procedure}, {self.status}{', simulated' * self.simulated}: {self.path}>"
 
-    @property
+    @cached_property
     def raw(self) -> "Arrays":
         """The raw readings, by name."""
         return Arrays(self, "raw")
 
-    @property
+    @cached_property
     def arrays(self) -> "Arrays":
         """The arrays that the analysis derived, by name."""
         return Arrays(self, "results")
@@ -181,15 +181,20 @@ class Arrays(Mapping[str, NDArray[Any]]):
         return name in self._names
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self.describe(name).values
+        with self._dataset(name) as dataset:
+            return np.asarray(dataset[()])
 
     def describe(self, name: str) -> Array:
+        with self._dataset(name) as dataset:
+            dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
+            return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
+
+    @contextmanager
+    def _dataset(self, name: str) -> Iterator[h5py.Dataset]:
         if name not in self._names:
             raise KeyError(f"{self._run.path} has no {self._group} array {name!r}. {choices(name, self._names)}")
         with self._run._open() as file:
-            dataset = file[self._group][name]
-            dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
-            return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
+            yield file[f"{self._group}/{name}"]
 
 
 def load_run(path: str | os.PathLike[str]) -> Run:
