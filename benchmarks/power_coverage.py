@@ -11,6 +11,7 @@ from pathlib import Path
 from scipy.stats import binom
 
 import labkit
+from labkit.sim import Simulation
 from labkit.testing import Lab
 
 DRAUGHTY = {
@@ -39,7 +40,7 @@ def main(seeds: int) -> int:
         for bench in ("xband", "klystron", draughty):
             held, spread = 0, 0.0
             for seed in range(seeds):
-                with Lab(bench, seed=seed) as lab:
+                with Lab(Simulation.load(bench, seed=seed)) as lab:
                     run = labkit.run_procedure("power", lab.open_bench(), out=folder, progress=False, readings=3)
                     result, true = run.results["power"], true_w(lab)
                 assert result.value is not None and result.U95 is not None

@@ -152,7 +152,8 @@ class Readings:
 
 
 def _columns(run: Run, prefix: str) -> dict[str, NDArray[np.float64]]:
-    return {name.removeprefix(prefix): run.raw[name] for name in run.raw if name.startswith(prefix)}
+    raw = run.raw
+    return {name.removeprefix(prefix): raw[name] for name in raw if name.startswith(prefix)}
 
 
 def _substituted_w(rows: dict[str, NDArray[np.float64]]) -> NDArray[np.float64]:

@@ -124,7 +124,12 @@ def plots(run: Run) -> list[Plot]:
         title = f"Power against {against}"
         if against == "time":
             curve = Curve("Power", x, power_w, U95=spread_w)
-            return [LinePlot(title, axis, Axis("Power at the device's port", "W"), [curve]), readings.zero_plot()]
+            change = Curve("Change", x, 100 * (power_w / np.nanmean(power_w) - 1))  # which the band would hide
+            return [
+                LinePlot(title, axis, Axis("Power at the device's port", "W"), [curve]),
+                LinePlot("Change from the mean", axis, Axis("Change, in per cent"), [change]),
+                readings.zero_plot(),
+            ]
         level_dbm, spread_db = 10 * np.log10(power_w / 1e-3), 10 / math.log(10) * spread_w / power_w
         curve = Curve("Power", x, level_dbm, U95=spread_db)
         shown: list[Plot] = [LinePlot(title, axis, Axis("Power at the device's port", "dBm"), [curve])]

@@ -1,32 +1,17 @@
-"""From a power meter's readings to the power at the device's port."""
+"""Judging a power meter's readings: their level, their settling and the drift of their zero."""
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from labkit.analysis.budget import Budget, Uncertain
 from labkit.errors import MeasurementError
 from labkit.units import format_quantity
 
 _FLOOR_MARGIN = 10.0
 _SETTLED = 5e-4
 _MOST_DRIFT = 0.25
-
-
-class Element(Protocol):
-    """A coupler, attenuator or cable, with its loss and tolerance in dB."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def loss(self) -> float: ...
-    @property
-    def tolerance(self) -> float | None: ...
-    @property
-    def swr(self) -> float | None: ...
 
 
 def check_not_over(readings_w: ArrayLike, limits_w: Sequence[float]) -> None:
@@ -109,43 +94,6 @@ def _checks(time_s: ArrayLike, zero_time_s: ArrayLike) -> tuple[NDArray[np.intp]
     return np.unique(between, return_inverse=True, return_counts=True)[1:]
 
 
-def indicated_power(
-    budget: Budget, readings_w: ArrayLike, tolerance: float | None, zero_tolerance_w: float | None
-) -> Uncertain:
-    """Return the mean reading, with its scatter and the meter's own errors."""
-    mean = budget.mean("scatter of the power readings", readings_w)
-    zero = budget.rectangular("meter's zero", 0.0, zero_tolerance_w)
-    return (mean + zero) * budget.rectangular("meter's accuracy", 1.0, tolerance)
-
-
-def path_loss(budget: Budget, path: Sequence[Element]) -> Uncertain:
-    """Return the ratio of the power that enters a matched path to the power that leaves it."""
-    loss_db = sum(budget.rectangular(f"loss of {part.name}", part.loss, part.tolerance) for part in path)
-    return 10 ** (loss_db / 10)
-
-
-def mismatch(budget: Budget, device_swr: float | None, path: Sequence[Element], mount_swr: float | None) -> Uncertain:
-    """Return the mismatch factor of a chain whose phases are unknown: 1, with one line for each joint.
-
-    Two reflections that face each other change the power by up to 2·ρ1·ρ2·T, where T is the power transmission of
-    what lies between. A joint's line holds the part after it against every part before it, so that a good cable
-    does not hide a bad source.
-    """
-    chain = [("the device", device_swr, 0.0), *((p.name, p.swr, p.loss) for p in path), ("the mount", mount_swr, 0.0)]
-    factor = 1.0
-    for index, (name, swr, _) in enumerate(chain[1:]):
-        before, swr_before, _ = chain[index]
-        limit = None
-        if swr is not None and swr_before is not None:
-            facing, transmission = [], 1.0
-            for _, other, loss_db in chain[index::-1]:
-                facing.append(transmission * _reflection(other or 1.0))
-                transmission *= 10 ** (-max(loss_db, 0.0) / 10)
-            limit = 2 * _reflection(swr) * math.hypot(*facing)
-        factor *= budget.u_shaped(f"mismatch, {before} to {name}", 1.0, limit)
-    return factor
-
-
 def drift(readings: ArrayLike) -> float:
     """Return the change from first to last along the best straight line, or 0 where scatter could explain it.
 
@@ -161,10 +109,6 @@ def drift(readings: ArrayLike) -> float:
     change, dof = float(x @ y / (x @ x)), values.size - 2
     u = math.sqrt(np.sum((y - y.mean() - change * x) ** 2) / dof / (x @ x))
     return change if abs(change) > stdtrit(dof, 0.9995) * u else 0.0
-
-
-def _reflection(swr: float) -> float:
-    return (swr - 1) / (swr + 1)
 
 
 def _watts(power_w: float) -> str:
