@@ -112,8 +112,11 @@ def _figure(name: str) -> PlainValidator:
         if isinstance(given, list | tuple):
             return _inline(given, name)
         if isinstance(given, Mapping):
-            polar = name == "reflection" and not given.keys() & {"file", "columns"}
-            return validate(Polar, given, "as a value") if polar else validate(Table, given, "as a table")
+            if isinstance(kept := given.get("columns"), Mapping) and (not kept or next(iter(COLUMNS[name])) in kept):
+                return validate(Table, given, "as a table")
+            if name != "reflection":
+                raise ValueError("give a value, a file's name, or rows like [['8 GHz', ...], ['9 GHz', ...]]")
+            return validate(Polar, given, "as a value")
         if hasattr(given, "__fspath__") or (isinstance(given, str) and _FILE_NAME.search(given)):
             return Table(file=str(given))
         if name == "reflection":

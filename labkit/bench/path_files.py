@@ -61,8 +61,8 @@ class PathFiles:
         elif suffix == ".ts" or (suffix[:2], suffix[-1:], suffix[2:-1].isdigit()) == (".s", "p", True):
             columns = _of_network(read_network(path), None, figure, part, path)
         else:
-            if isinstance(part, PathElement) and (part.ports or part.termination_swr):
-                raise InputError(f"{path} is a table: ports and termination_swr go with a Touchstone file or a run")
+            if isinstance(part, PathElement) and (part.ports or part.termination_swr or part.reflection_uncertainty):
+                raise InputError(f"{path} is a table, so leave out ports, termination_swr and reflection_uncertainty")
             columns, unread = read_figures(path, figure)
             self.warnings += [f"The column {heading!r:.60} of {name} is not used." for heading in unread]
         lists = {key: values.tolist() for key, values in columns.items()}
@@ -90,7 +90,9 @@ def _of_transfer(run: Run, facts: dict[str, Any]) -> Columns:
     missing = [line.source for result in run.results.values() for line in result.budget if line.u is None]
     facts |= {"run": run.id, "not_evaluated": list(dict.fromkeys(missing))}
     columns = {name: run.arrays[name] for name in ("frequency", *COLUMNS["calibration_factor"]) if name in run.arrays}
-    return {name: values for name, values in columns.items() if np.isfinite(values).all()}
+    if "uncertainty" in columns and np.isnan(columns["uncertainty"]).any():  # it was not evaluated
+        del columns["uncertainty"]
+    return {name: values[np.argsort(columns["frequency"])] for name, values in columns.items()}
 
 
 def _of_network(network: Any, covariance: NDArray[np.float64] | None, figure: str, part: Any, path: Path) -> Columns:

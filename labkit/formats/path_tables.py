@@ -94,7 +94,8 @@ def _values(name: str, found: dict[str, Column], unit: str, path: FilePath) -> N
     if name == "uncertainty" and "calibration_factor" in found:
         factor = found["calibration_factor"]
         if units == {"db"}:
-            return _values("calibration_factor", found, "", path) * np.expm1(plain.clip(max=100) * math.log(10) / 10)
+            share = np.expm1(plain.clip(max=100) * math.log(10) / 10)
+            return np.asarray(_values("calibration_factor", found, "", path) * share)
         if units == {""} and (factor.units != {""} or factor.numbers().min() > 10 or plain.max() > 0.2):
             raise refuse("it could be a fraction, per cent or dB; head it like 'Uncertainty (%)'")
     if name == "magnitude" and units == {"db"}:

@@ -203,6 +203,7 @@ def test_ratio_between_two_frequencies(flatness, other_hz, limit_db):
     ("stated", "why"),
     [
         ({"loss": "3 dBm"}, "not a value in dB"),
+        ({"loss": {"8 GHz": 3}}, "or rows like"),
         ({"loss": []}, "no rows"),
         ({"loss": [1, 2]}, "row 1 must be like"),
         ({"loss": [[1e9, 1], [1e9, 2]]}, "1 GHz is given twice"),

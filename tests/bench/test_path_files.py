@@ -6,6 +6,9 @@ import pytest
 import skrf
 
 import labkit
+from labkit.analysis import paths
+from labkit.analysis.budget import Budget
+from labkit.analysis.path_parts import Sensor
 from labkit.bench import Setup
 from labkit.bench.path_files import PathFiles
 from labkit.errors import InputError
@@ -92,3 +95,10 @@ def test_a_network_that_does_not_fit_is_refused(tmp_path, ports, z0, more, why):
     setup = Setup(instruments={"analyzer": {"resource": "x"}}, paths={"analyzer": path})
     with pytest.raises(InputError, match=why):
         PathFiles(tmp_path, simulated=False).setup(setup, ["analyzer"])
+
+
+def test_a_mount_transfer_run_gives_a_calibration_factor(tmp_path):
+    run = labkit.run_procedure("mount-transfer", "sim:xband", out=tmp_path, start="9 GHz", stop="10 GHz", points=2)
+    mount = PathFiles(tmp_path, simulated=True).part(Sensor(calibration_factor=run.path), "mount")
+    factor, stated = paths.calibration_factor(Budget(), mount, 10e9), run.results["factor"]
+    assert (factor.x, 2 * factor.u) == (pytest.approx(stated.value), pytest.approx(stated.U95, rel=0.05))
