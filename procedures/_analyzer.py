@@ -24,6 +24,7 @@ _EVEN_NOISE_HZ = 3e9
 _SEARCH_SHARE = 0.1
 _LOWEST_HZ = 1e4
 _USUAL_PERIOD_S = 2e-3
+_LONGEST_S = 60.0
 _LOOK_S = 0.137  # no round repetition rate keeps step with its samples
 
 
@@ -72,7 +73,7 @@ class Receiver:
 
     def rbw_hz(self, at_most_hz: float) -> float:
         """Return the widest filter of the 1-3-10 series up to this, or else the analyser's narrowest."""
-        low_hz, high_hz = self.analyzer.limits["rbw_hz"]
+        low_hz, high_hz = self.analyzer.narrowest_rbw_hz(), self.analyzer.limits["rbw_hz"][1]
         wanted_hz = min(max(at_most_hz, low_hz), high_hz) * (1 + 1e-9)
         decade = 10.0 ** math.floor(math.log10(wanted_hz))
         return 3 * decade if wanted_hz >= 3 * decade else decade
@@ -148,7 +149,8 @@ class Receiver:
                 self.attenuation_db = STEP_DB
                 if _shows_signal(sweep := self._search(centre, span, rbw_hz)):
                     break
-            if (narrower_hz := self.rbw_hz(rbw_hz / 10)) == rbw_hz or narrower_hz < span / 2e4:
+            narrower_hz = self.rbw_hz(rbw_hz / 10)
+            if narrower_hz == rbw_hz or 3 * span / narrower_hz**2 > _LONGEST_S:
                 self.save("search", sweep)
                 low, high = (format_quantity(centre + side * span / 2, "Hz", 5) for side in (-1, 1))
                 raise NoSignalError(
@@ -164,7 +166,7 @@ class Receiver:
     def _search(self, centre: float, span: float, rbw_hz: float) -> Sweep:
         """Sweep slowly enough for a pulse to fall in every point."""
         period_s = self._session.setup.device.pulse_period or _USUAL_PERIOD_S
-        time_s = math.ceil(max(min(1100 * period_s, 60.0), 3 * span / rbw_hz**2))
+        time_s = math.ceil(max(min(1100 * period_s, _LONGEST_S), 3 * span / rbw_hz**2))
         return self.take(AnalyzerSettings(centre, span, rbw_hz, sweep_time_s=float(time_s)))
 
     def _look(self, frequency_hz: float, wide_hz: float, rbw_hz: float) -> Found:

@@ -153,4 +153,4 @@ def analyse(setup: Setup, run: Run) -> Sheet:
 
 def is_wide(narrowest_hz: float, rbw_hz: float) -> bool:
     """Whether no filter narrower than the overview's held the signal."""
-    return narrowest_hz >= rbw_hz > FINEST_RBW_HZ
+    return narrowest_hz >= rbw_hz > 3 * FINEST_RBW_HZ  # some analysers have none narrower

@@ -20,8 +20,8 @@ _APART = 5  # resolution bandwidths from a stronger line
 _NEAR = 1e-3  # of the carrier's frequency, within which the analyser's response is flat
 _FAR = 0.2
 _FLAT = (
-    "Lines far from the carrier take the path's loss at the carrier. Couplers and waveguide may differ there by tens of "
-    "decibels: give each part of paths.analyzer a table, a file or a flatness."
+    "Lines far from the carrier take the path's loss at the carrier. Couplers and waveguide may differ there by tens "
+    "of decibels: give each part of paths.analyzer a table, a file or a flatness."
 )
 _WHY = {
     "noise": "nothing stands clear of the noise.",

@@ -16,7 +16,8 @@ from labkit.run import Session
 from ._analyzer import STEP_DB, Receiver, saved
 from ._spectrum_carrier import FINEST_RBW_HZ, Carrier, Sheet, hertz, in_db, line_settings, rms_settings
 
-_LOOKS = 3000  # independent samples in a decade, if they take no longer than
+_USUAL_START_HZ = 1e3
+_LOOKS = 3000  # independent samples in a decade, time allowing
 _LONGEST_S = 30.0
 _SLOPE_DB = 0.2  # what the filter and the band's width add to noise that falls by 30 dB a decade
 _CLEAR_OF_OSCILLATOR = 4.0
@@ -33,19 +34,22 @@ def _decades(offsets_hz: Reals) -> list[Reals]:
     return np.split(offsets_hz, range(BANDS_PER_DECADE, offsets_hz.size - 1, BANDS_PER_DECADE))
 
 
-def acquire(session: Session, receiver: Receiver, carrier: Carrier, start_hz: float, stop_hz: float) -> None:
-    decades = _decades(_offsets_hz(start_hz, stop_hz))
-    reach_hz, why = 12 * decades[-1][0], ""
-    side = 1 if carrier.frequency_hz + reach_hz < receiver.band_hz[1] else -1
-    if carrier.narrowest_hz > max(start_hz / 10, FINEST_RBW_HZ):
-        least = hertz(10 * carrier.narrowest_hz)
-        why = f"The carrier moves or is modulated too much for this: raise `offset_start` to {least}."
-    elif receiver.rbw_hz(start_hz / 10) > start_hz / 10:
-        why = "The analyser has no filter as narrow as a tenth of `offset_start`. Raise that."
-    elif reach_hz > carrier.frequency_hz / 2:
-        why = "`offset_stop` is too large a part of the carrier's frequency. Lower it."
-    if why:
+def acquire(session: Session, receiver: Receiver, carrier: Carrier, start_hz: float | None, stop_hz: float) -> None:
+    least_hz = 10 * carrier.narrowest_hz
+    if carrier.narrowest_hz <= FINEST_RBW_HZ:  # it was tried in no narrower filter
+        least_hz = 10 * receiver.rbw_hz(1.0)
+    start_hz = start_hz or 10.0 ** math.ceil(math.log10(max(least_hz, _USUAL_START_HZ)) - 1e-9)
+    if not least_hz <= start_hz <= stop_hz / 2:
+        why = (
+            f"No filter under {hertz(least_hz / 10)} held the carrier, so the least offset is {hertz(least_hz)}. "
+            "Raise `offset_start` and `offset_stop`, or steady the carrier."
+        )
         return session.note("phase_noise_skipped", why)
+    decades = _decades(_offsets_hz(start_hz, stop_hz))
+    if (reach_hz := 12 * decades[-1][0]) > carrier.frequency_hz / 2:
+        return session.note("phase_noise_skipped", "`offset_stop` is too large a part of the carrier's frequency.")
+    side = 1 if carrier.frequency_hz + reach_hz < receiver.band_hz[1] else -1
+    session.note("offset_start_hz", start_hz)
     session.note("analyzer_phase_noise", receiver.analyzer.typical_phase_noise(carrier.frequency_hz))
     # The input's match does not matter to a ratio, so the last step of attenuation may go, and its noise with it.
     extra_db = -STEP_DB if receiver.has_room(carrier.level_dbm + 6, -STEP_DB) else 0.0
@@ -60,11 +64,12 @@ def acquire(session: Session, receiver: Receiver, carrier: Carrier, start_hz: fl
     return None
 
 
-def analyse(sheet: Sheet, start_hz: float, stop_hz: float) -> None:
+def analyse(sheet: Sheet, stop_hz: float) -> None:
     run, budget = sheet.run, sheet.budget
     if why := run.meta["notes"].get("phase_noise_skipped"):
         return sheet.absent("jitter", "s", "Phase noise and jitter", why)
-    offsets_hz, carrier = _offsets_hz(start_hz, stop_hz), line_power(saved(run, "noise_carrier"))
+    offsets_hz = _offsets_hz(run.meta["notes"]["offset_start_hz"], stop_hz)
+    carrier = line_power(saved(run, "noise_carrier"))
     decades = _decades(offsets_hz)
     sweeps = [saved(run, f"noise_{index}") for index in range(len(decades))]
     bands = [noise_bands(sweep, sheet.carrier_hz, decade) for sweep, decade in zip(sweeps, decades, strict=True)]

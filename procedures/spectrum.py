@@ -59,14 +59,14 @@ class Parameters(Schema):
     """The width of the channel, round the carrier; by default one that holds the signal."""
     occupied: Ratio = Field(default=0.99, ge=0.5, le=0.999)
     """The share of the power in the occupied bandwidth."""
-    offset_start: Hertz = Field(default=1e3, ge=100)
-    """The first offset for phase noise."""
+    offset_start: Hertz | None = Field(default=None, ge=100)
+    """The first offset for phase noise; by default 1 kHz, or the first decade that carrier and analyser allow."""
     offset_stop: Hertz = Field(default=1e6, gt=0, le=100e6)
     """The last offset for phase noise."""
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
-        if self.offset_stop < 2 * self.offset_start:
+        if self.offset_stop < 2 * (self.offset_start or 1e3):
             raise ValueError("offset_stop must be at least twice offset_start")
         if self.span and self.rbw and self.rbw > self.span / 30:
             raise ValueError("rbw must be at most a thirtieth of span, or no noise is seen beside the signal")
@@ -135,7 +135,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
         if "am" in plan.measure:
             am.analyse(sheet)
         if "phase-noise" in plan.measure:
-            phase_noise.analyse(sheet, plan.offset_start, plan.offset_stop)
+            phase_noise.analyse(sheet, plan.offset_stop)
     return Findings(sheet.results, sheet.arrays, sheet.warnings)
 
 

@@ -54,6 +54,9 @@ class RsFsv(SweptAnalyzer):
             "sweep_time_s": (1e-6, 16_000.0),
         }
 
+    def narrowest_rbw_hz(self) -> float:
+        return 300.0 if self._series == "FSL" else super().narrowest_rbw_hz()
+
     def frequency_limits_hz(self) -> Limits:
         gigahertz = re.findall(r"\d+", self.identity.model)[0]
         return 0.0, _TOP_HZ.get(self._series + gigahertz, float(gigahertz) * 1e9)

@@ -103,6 +103,10 @@ class SpectrumAnalyzer(Stepwise[AnalyzerSettings]):
         low, high = self.limits["points"]
         return int(min(max(points, low), high))
 
+    def narrowest_rbw_hz(self) -> float:
+        """Return the narrowest filter that the model has without an option."""
+        return self.limits["rbw_hz"][0]
+
     def typical_phase_noise(self, frequency_hz: float) -> list[tuple[float, float]]:
         """Return the model's own phase noise as pairs of offset and dBc/Hz; none if the driver does not know it.
 

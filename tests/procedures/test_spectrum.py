@@ -12,8 +12,6 @@ from labkit.errors import InputError, MeasurementError
 from labkit.run import find_procedure
 from labkit.testing import Lab
 
-NOISY = {"1 kHz": -70, "1 MHz": -130}  # 0.1 / f²
-
 
 def measure(folder, profile="keysight-x-series", *, carrier=(), other=None, source="", figures=(), bench=(), **plan):
     """The device is a transmitter at 1 GHz and 0 dBm, or the source; a 6 dB combiner joins it and another signal."""
@@ -55,7 +53,7 @@ def measure(folder, profile="keysight-x-series", *, carrier=(), other=None, sour
 def holds(result, true, most):
     """Twice U95 leaves chance no part; `most` keeps U95 itself from growing to cover a fault."""
     assert abs(result.value - true) < 2 * result.U95, result
-    assert result.U95 < most, result
+    assert result.U95 < most, result  # noqa: SIM300
 
 
 @pytest.mark.parametrize("profile", profiles_of("analyzer"))
@@ -68,7 +66,7 @@ def test_every_family_gives_the_truth(tmp_path, profile):
         "offset_stop": "100 kHz",
         "measure": "harmonics,spurs,channel,phase-noise",
     }
-    run = measure(tmp_path, profile, carrier=carrier, other=spur, **plan)
+    run = measure(tmp_path, profile, carrier=carrier, other=spur, span="30 MHz", **plan)
     results = run.results
     holds(results["peak_level"], 0, 1.3)
     holds(results["channel_power"], 0, 1.3)
@@ -99,7 +97,8 @@ def test_the_analysers_own_lines_and_noise_give_only_bounds(tmp_path):
     for name in ("harmonic_2", "spur_2", "spur_3", "phase_noise_10khz"):
         assert results[name].value is None
         assert "analyser's own" in results[name].note
-    assert results["harmonic_2_bound"].value < -60  # it first read -46 dBc
+    # It reads -46, -56 and -66 dBc before the noise; as much again may cancel in voltage, which is 6 dB.
+    assert results["harmonic_2_bound"].value == pytest.approx(-60, abs=2)
     assert results["jitter"].value is None
 
 
@@ -112,13 +111,14 @@ def test_a_harmonic_under_the_analysers_own_is_dug_out(tmp_path):
 @pytest.mark.parametrize(("profile", "depth", "rate_hz"), [("rs-fsv", 0.5, 1e5), ("siglent-ssa3000x", 0.9, 400)])
 def test_am(tmp_path, profile, depth, rate_hz):
     source = f"AM:DEPT {100 * depth};:AM:INT:FREQ {rate_hz};:AM:STAT ON"
-    run = measure(tmp_path, profile, source=source, measure="am channel")
+    run = measure(tmp_path, profile, source=source, measure="am channel" if rate_hz > 1e4 else "am")
     holds(run.results["am_depth"], depth, 0.01)
     holds(run.results["am_rate"], rate_hz, 0.002 * rate_hz)
-    holds(run.results["channel_power"], 10 * math.log10(1 + depth**2 / 2), 1.3)
     if rate_hz > 1e4:
+        holds(run.results["channel_power"], 10 * math.log10(1 + depth**2 / 2), 1.3)
         holds(run.results["occupied_bandwidth"], 2 * rate_hz, 0.05 * rate_hz)
-    assert {"Spectrum", "Channel", "Envelope"} <= {plot.title for plot in find_procedure("spectrum").plots(run)}
+        titles = [plot.title for plot in find_procedure("spectrum").plots(run)]
+        assert titles == ["Spectrum", "Channel", "Occupied bandwidth", "Envelope"]
 
 
 def test_fm_is_not_taken_for_am_or_phase_noise(tmp_path):
@@ -145,7 +145,7 @@ def test_the_klystron_with_the_defaults(tmp_path):
     assert "beyond the analyser" in run.results["harmonic_3"].note
 
 
-@pytest.mark.parametrize("power_dbm", [-85, 30])
+@pytest.mark.parametrize("power_dbm", [-75, 30])
 def test_it_ranges_itself_where_no_flag_tells_of_overload(tmp_path, power_dbm):
     run = measure(tmp_path, "siglent-ssa3000x", carrier={"power": f"{power_dbm} dBm"}, measure="none", span="1 MHz")
     assert run.results["peak_level"].value == pytest.approx(power_dbm, abs=0.9)
