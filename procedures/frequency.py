@@ -11,6 +11,7 @@ from labkit.analysis.budget import Budget
 from labkit.analysis.power import drift
 from labkit.archive import Run
 from labkit.bench import Setup
+from labkit.errors import InputError
 from labkit.instruments.base import Floats
 from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
 from labkit.results import Findings, Result
@@ -18,7 +19,7 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Ratio, Seconds, format_quantity
 
-from . import _counter
+from . import _counter, _wavemeter
 from ._counter import hertz
 
 _GATE_S = 0.1
@@ -48,10 +49,17 @@ class Parameters(Schema):
 
 
 def needs(plan: Parameters, setup: Setup) -> list[str]:
+    if plan.method == "wavemeter":
+        if given := [name for name in ("resolution", "gate", "channel", "burst") if getattr(plan, name) is not None]:
+            raise InputError(f"`{given[0]}` is a setting of the counter: leave it out with the wavemeter")
+        return _wavemeter.needs(setup)
     return _counter.needs(setup, plan.expected)
 
 
 def acquire(plan: Parameters, session: Session) -> None:
+    if plan.method == "wavemeter":
+        _wavemeter.acquire(session, plan.expected or session.setup.device.frequency)
+        return
     device, counter = session.setup.device, session.counter
     burst = device.pulsed if plan.burst is None else plan.burst
     expected_hz = plan.expected or device.frequency
@@ -96,6 +104,11 @@ def _moved_hz(readings_hz: Floats, beyond_hz: float | None) -> float:
 
 
 def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
+    expected_hz = plan.expected or setup.device.frequency
+    if plan.method == "wavemeter":
+        found = _wavemeter.analyse(setup, run)
+        far = _counter.far_from(found.results["frequency"].value or 0.0, expected_hz, plan.warn_beyond)
+        return replace(found, warnings=[*far, *found.warnings])
     readings_hz, notes = run.raw["counted_frequency"], run.meta["notes"]
     gate_s, budget = notes["gate_s"], Budget()
     frequency = _counter.counted(budget, readings_hz, gate_s) * _counter.timebase(budget, setup)
@@ -108,7 +121,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
         reached_hz and float(f"{reached_hz:.2g}"), "Hz", None, "Resolution: U95, the timebase aside", how
     )
 
-    warnings = _counter.far_from(frequency.x, plan.expected or setup.device.frequency, plan.warn_beyond)
+    warnings = _counter.far_from(frequency.x, expected_hz, plan.warn_beyond)
     if setup.device.pulsed and gate_s:
         warnings.append("The device is pulsed, but burst mode was off: the count may include the gaps between pulses.")
     moved_hz = _moved_hz(readings_hz, reached_hz if plan.resolution else result.U95)
@@ -129,9 +142,9 @@ def _cure(plan: Parameters, readings_hz: Floats, gate_s: float | None) -> str:
     if 0.95 * step_hz / 2 > (plan.resolution or 0.0):
         return f"the readings go in steps of {hertz(step_hz)}. Use a longer gate if the counter has one."
     needed = readings_hz.size * ((_reached(readings_hz, gate_s) or 0.0) / (plan.resolution or 1.0)) ** 2
-    if needed > _MOST and not gate_s:
-        return f"it would take about {needed:.0e} pulses, and at most {_MOST:,} are averaged."
-    return "allow a longer `max_time`."
+    if needed > _MOST:
+        return f"it would take about {needed:.0e} readings, and at most {_MOST:,} are averaged."
+    return f"it would take about {needed:.0f} readings, if their noise is white. Allow a longer `max_time`."
 
 
 def _wanders(readings_hz: Floats) -> bool:
@@ -144,6 +157,8 @@ def _wanders(readings_hz: Floats) -> bool:
 
 
 def plots(run: Run) -> list[Plot]:
+    if run.parameters.get("method") == "wavemeter":
+        return _wavemeter.plots(run)
     readings_hz = run.raw["counted_frequency"]
     mean_hz = float(readings_hz.mean())
     return [

@@ -124,3 +124,14 @@ def test_a_resolution_out_of_reach_is_said(profile, noise, parameters, why, tmp_
     assert run.results["resolution"].value > parameters["resolution"]
     assert any("was not reached" in text and why in text for text in run.warnings)
     assert np.ptp(run.raw["reading_time"]) < parameters.get("max_time", 60)
+
+
+def test_by_wavemeter(tmp_path):
+    opened = bench("klystron")
+    by_dial = labkit.run_procedure("frequency", opened, out=tmp_path, method="wavemeter")
+    counted = labkit.run_procedure("frequency", opened, out=tmp_path).results["frequency"]
+    result = by_dial.results["frequency"]
+    assert abs(result.value - counted.value) < 1.1 * result.U95 < 2e-3 * counted.value
+    assert procedure.plots(by_dial)
+    with pytest.raises(InputError, match="setting of the counter"):
+        labkit.run_procedure("frequency", opened, out=tmp_path, method="wavemeter", resolution=1)

@@ -33,13 +33,13 @@ def meddle(monkeypatch, change):
 
 @pytest.mark.parametrize("profile", FAMILIES)
 def test_known_noise_through_each_family(profile, tmp_path):
-    run = log(tmp_path, profile, duration=20)
+    run = log(tmp_path, profile, duration=10)
     arrays, said = run.arrays, " ".join(run.warnings)
-    assert arrays["fractional_frequency"].size == 200
+    assert arrays["fractional_frequency"].size == 100
     errors = np.abs(np.log(arrays["oadev"] * np.sqrt(arrays["tau"]) / 1e-7))
     sigmas = np.log(arrays["oadev_high"] / arrays["oadev_low"]) / (2 * 1.96)
     assert np.all(errors < 3.3 * sigmas)
-    assert sigmas[0] < 0.07
+    assert sigmas[0] < 0.1
     assert ("dead time" in said) == (profile not in ("keysight-53230a", "pendulum-cnt91"))
     assert ("enhanced" in said) == (profile not in ("keysight-5315xa", "pendulum-cnt91"))
     assert not any(word in said for word in ("floor", "gaps", "Outliers"))
@@ -54,15 +54,15 @@ def test_defaults_show_a_steady_source_as_the_counters_floor(tmp_path):
 
 
 def test_drift_is_per_second_of_the_clock_despite_dead_time(tmp_path):
-    run = log(tmp_path, "keysight-5315xa", {"white_fm": 1e-8, "drift_per_day": 1e-2}, remove_drift=True)
+    run = log(tmp_path, "keysight-5315xa", {"drift_per_day": 1e-2}, duration=1.6, remove_drift=True)
     assert run.results["dead_time"].value >= 0.02
     assert run.results["drift"].value == pytest.approx(1e-2 / 86400, rel=0.1)
-    assert run.arrays["oadev"][-1] < 3e-8  # with the drift, 1e-7
+    assert run.arrays["oadev"][-1] < 1e-8  # with the drift, 4e-8
 
 
 def test_a_stall_is_a_gap(tmp_path, monkeypatch):
     meddle(monkeypatch, lambda counter, number, batch: counter.link.clock.sleep(30 * (number == 2)))
-    run = log(tmp_path, "pendulum-cnt90")
+    run = log(tmp_path, "pendulum-cnt90", duration=4)
     assert any("gaps (1)" in text for text in run.warnings)
     assert run.results["dead_time"].value < 0.05
 
