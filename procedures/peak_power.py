@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import combinations
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -21,12 +20,11 @@ from labkit.units import Hertz, Ratio, Seconds, format_quantity
 from ._detector import PulseFinder
 from ._envelope import Detected, capture_pulses, detected, envelope_plots
 from ._meter import Meter, Readings, require_mount
+from ._peak_comparison import METHODS, compared, peak_result
 from ._pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
 from ._substitution import substitute, substituted_power
 
-_METHODS = {"duty-cycle": "by the duty cycle", "substitution": "by substitution", "spectrum": "from the spectrum"}
-# One difference in twenty lies outside its own U95, and there are three. Sound methods seldom pass this multiple of it.
-_DISAGREE = 1.3
+_DROOPING = 0.02
 
 
 class Parameters(Schema):
@@ -103,7 +101,7 @@ def needs(plan: Parameters, setup: Setup) -> list[str]:
 def acquire(plan: Parameters, session: Session) -> None:
     setup, work = session.setup, _Work(plan, session.setup)
     frequency_hz, methods = work.frequency_hz, work.methods
-    for method, name in zip(_METHODS, ("power-meter", "scope", "analyzer"), strict=True):
+    for method, name in zip(METHODS, ("power-meter", "scope", "analyzer"), strict=True):
         if method in methods:
             paths.check_band(setup, name, frequency_hz, setup.mount if name == "power-meter" else None)
     with_source = work.source
@@ -152,7 +150,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     budget, work, notes = Budget(), _Work(plan, setup), run.meta["notes"]
     warnings: list[str] = []
     absent = {method: f"the bench has no {' or '.join(names)}" for method, names in work.lacking.items() if names}
-    absent |= {method: notes[f"{method}_refused"] for method in _METHODS if f"{method}_refused" in notes}
+    absent |= {method: notes[f"{method}_refused"] for method in METHODS if f"{method}_refused" in notes}
     if "substitution_refused" in notes and plan.method != "all":
         warnings.append(f"The detector's law was not measured, and is bounded in the budget: {absent['substitution']}")
     seen = detected(budget, setup, run, warnings) if work.scope else None
@@ -170,12 +168,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
                 reader = readings if work.mount_reads_source else None
                 peaks[method] = substituted_power(budget, setup, run, work.frequency_hz, seen.shape.top, reader)
             else:
-                figures = pulse_figures(budget, setup, run, warnings)
-                peaks[method] = figures.peak_power
-                if not (seen and seen.period is not None):
-                    others["prf"] = budget.result(figures.prf, "Hz", "Pulse repetition frequency")
-                if not seen:
-                    others["pulse_width"] = budget.result(figures.width, "s", "Pulse width at half amplitude")
+                peaks[method] = _from_spectrum(budget, setup, run, seen, others, warnings)
         except MeasurementError as refusal:
             if plan.method != "all" or method == "duty-cycle":
                 raise
@@ -184,7 +177,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
         raise MeasurementError("no method gave a peak power: " + "; ".join(f"{m}: {why}" for m, why in absent.items()))
 
     method, peak = next(iter(peaks.items()))
-    results = {"peak_power": _peak_result(budget, setup, method, peak, "Pulse-top power at the device's port")}
+    results = {"peak_power": peak_result(budget, setup, method, peak, "Pulse-top power at the device's port")}
     highest = "Highest power, with any overshoot"
     if seen:
         results["highest_power"] = budget.result(peak * seen.shape.highest, "W", highest)
@@ -195,7 +188,7 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
         others.setdefault("pulse_width", Result(None, "s", description="Pulse width at half power", note=why))
         others.setdefault("prf", Result(None, "Hz", description="Pulse repetition frequency", note=why))
     if plan.method == "all":
-        results |= _compared(budget, setup, peaks, absent, warnings)
+        results |= compared(budget, setup, peaks, absent, warnings)
     return Findings(results | others, warnings=warnings)
 
 
@@ -230,40 +223,22 @@ def _by_duty_cycle(
     return average / duty * shape
 
 
-def _peak_result(budget: Budget, setup: Setup, method: str, peak: Uncertain, description: str) -> Result:
-    name, what = {"duty-cycle": ("power-meter", "mount"), "substitution": ("scope", "detector")}.get(
-        method, ("analyzer", "analyser")
-    )
-    note = "" if setup.paths.get(name) else f"With no paths.{name}, the {what} is taken to be on the port."
-    return budget.result(peak, "W", f"{description}, {_METHODS[method]}", note)
-
-
-def _compared(
-    budget: Budget, setup: Setup, peaks: dict[str, Uncertain], absent: dict[str, str], warnings: list[str]
-) -> dict[str, Result]:
-    """Return each method's result, and each pair's difference, in which the inputs that they share cancel."""
-    results = {}
-    for method, how in _METHODS.items():
-        name = f"peak_power_{method.replace('-', '_')}"
-        if method in peaks:
-            results[name] = _peak_result(budget, setup, method, peaks[method], "Pulse-top power")
-        else:
-            results[name] = Result(None, "W", description=f"Pulse-top power, {how}", note=f"Absent: {absent[method]}")
-            warnings.append(f"There is no result {how}: {absent[method]}")
-    for first, second in combinations(peaks, 2):
-        from GTC import log10
-
-        description = f"The result {_METHODS[second]}, less that {_METHODS[first]}"
-        difference = budget.result(10 * log10(peaks[second] / peaks[first]), "dB", description)
-        results[f"{second}_less_{first}".replace("-", "_")] = difference
-        if abs(difference.value or 0.0) > _DISAGREE * (difference.U95 or 0.0):
-            unstated = any(line.u is None for line in difference.budget)
+def _from_spectrum(
+    budget: Budget, setup: Setup, run: Run, seen: Detected | None, others: dict[str, Result], warnings: list[str]
+) -> Uncertain:
+    figures = pulse_figures(budget, setup, run, warnings)
+    others["prf"] = budget.result(figures.prf, "Hz", "Pulse repetition frequency")
+    # Droop and a slight chirp fill the nulls alike. The energy under the spectrum is the same for both.
+    if seen is None:
+        others["pulse_width"] = budget.result(figures.width, "s", "Pulse width at half amplitude")
+        if figures.spectrum.shape.chirp or figures.spectrum.shape.droop:
             warnings.append(
-                f"The methods disagree: the result {_METHODS[second]} differs from that {_METHODS[first]} by "
-                f"{difference}. Check the paths' losses and the mount's calibration factor"
-                + (", and state the inputs that are not evaluated." if unstated else ".")
+                "The spectrum's nulls are filled, by droop or by FM, which it can hardly tell apart. If the pulse "
+                "droops, its top may be higher than this. Method 'all' looks at it with a scope."
             )
-    return results
+    elif seen.shape.droop is not None and abs(seen.shape.droop.x) > _DROOPING:
+        return figures.average_power / (figures.prf * seen.shape.equivalent_width * seen.clock)
+    return figures.peak_power
 
 
 def plots(run: Run) -> list[Plot]:

@@ -165,11 +165,17 @@ def _figures(time_s: Floats, power: Floats, flat: bool, otherwise: bool = False)
         along = (time_s - start) / (end - start)
         fitted = (along > (0.25 if otherwise else 0.35)) & (along < (0.75 if otherwise else 0.9))
         slope, first = np.polyfit(along[fitted], amplitude[fitted], 1).tolist()
-        first, last = min(first, highest), first + slope
+        leading, trailing = np.searchsorted(along, (0.1, 0.9)).tolist()
+        # The top runs between where its line meets the two edges.
+        meets = [
+            2 * _crossing(time_s, amplitude, 0.7 * level, at, way) - _crossing(time_s, amplitude, 0.4 * level, at, way)
+            for level, at, way in ((first, leading, -1), (first + slope, trailing, 1))
+        ]
+        first, last = (first + slope * (at_s - start) / (end - start) for at_s in meets)
+        first = min(first, highest)
         top = min(last, highest) if last > _CLIMB * first else first
         droop, sharp = 1 - last / first, highest > top + _CLEAR * noise
         highest = highest if sharp else top
-        leading, trailing = np.searchsorted(along, (0.1, 0.9)).tolist()
     rise, fall = (
         abs(_crossing(time_s, amplitude, 0.1 * level, at, way) - _crossing(time_s, amplitude, 0.9 * level, at, way))
         for level, at, way in ((first, leading, -1), (last, trailing, 1))

@@ -16,6 +16,7 @@ from labkit.sim.manual_table import ManualTable
 from labkit.sim.parts import Site, make_part
 from labkit.sim.parts.measured import standard_names
 from labkit.sim.scpi import Device, Fault, Injected
+from labkit.sim.search import Searcher
 from labkit.sim.world import World
 from labkit.units import parse_quantity
 
@@ -48,6 +49,7 @@ class Simulation:
         self._spares = description.parts.keys() - description.superseded
         self.world = World(seed=seed, noise=noise and description.noise, clock=clock)
         self.clock = self.world.clock
+        self._searcher = Searcher(self.world)
         self.devices: dict[str, Device] = {}
         """Each instrument's remote interface, by VISA resource name."""
         self.resources: dict[str, str] = {}
@@ -100,6 +102,10 @@ class Simulation:
         self.world.adjust({self._resolve(name): value for name, value in (adjust or {}).items()})
         for port, other in connect.items():
             self.world.connect(port, other)
+
+    def seek(self, table: object) -> float | None:
+        """Have the operator turn a knob as a `labkit.sim.search.Seek` says, and return what its scale then reads."""
+        return self._searcher.seek(table)
 
     def inject(self, instrument: str, kind: str, /, **details: Any) -> Injected:
         """Make an instrument's link go wrong: `inject("vna", "late", command="CALC:DATA?", delay="3 s")`.

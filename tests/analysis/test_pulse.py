@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from labkit.analysis.budget import Budget
-from labkit.analysis.pulse import find_pulse, noise_v, pulse_period, pulse_width, shape_error
+from labkit.analysis.detector_law import measured_law, stated_law
+from labkit.analysis.pulse import find_pulse, noise_v, pulse_period
+from labkit.analysis.pulse_shape import pulse_shape
 from labkit.errors import MeasurementError
 from labkit.theory.detectors import diode_voltage
 from labkit.theory.pulses import trapezoid
@@ -13,21 +15,43 @@ FIELD = trapezoid(TIME, 1e-6, RAMP, RAMP)
 HALF_POWER = 1e-6 - 2 * RAMP * (0.5**0.5 - 0.5)
 
 
+def shape_of(volts, law, sign=1):
+    pulse = find_pulse(TIME, 0.01 + sign * volts, sign)
+    return pulse_shape(Budget(), [pulse, pulse], law, 0.0)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize(("law", "exponent", "volts"), [("square", 1, FIELD**2), ("linear", 2, FIELD)])
-def test_widths_of_a_trapezoid_in_either_law(law, exponent, volts, sign):
-    pulse = find_pulse(TIME, 0.01 + sign * 0.2 * volts, sign)
-    assert pulse.half_power_width_s(exponent) == pytest.approx(HALF_POWER, rel=1e-5)
-    assert pulse.equivalent_width_s(exponent) == pytest.approx(1e-6 - RAMP / 3, rel=1e-4)
-    assert shape_error([pulse], law) == pytest.approx((1e-6 - RAMP / 3) / HALF_POWER - 1, abs=1e-4)
+@pytest.mark.parametrize(("law", "volts"), [("square", FIELD**2), ("linear", FIELD)])
+def test_a_trapezoid_in_either_law(law, volts, sign):
+    shape = shape_of(0.2 * volts, stated_law(law), sign)
+    assert shape.width.x == pytest.approx(HALF_POWER, rel=1e-5)
+    assert shape.equivalent_width.x == pytest.approx(1e-6 - RAMP / 3, rel=1e-4)
+    assert (shape.rise.x, shape.fall.x) == pytest.approx((0.8 * RAMP, 0.8 * RAMP), rel=1e-3)
 
 
 @pytest.mark.parametrize("power_w", [1e-7, 1e-4, 0.1])
-def test_an_unknown_law_is_covered_at_any_level(power_w):
-    b = Budget()
-    pulse = find_pulse(TIME, diode_voltage(power_w * FIELD**2, 500, 50e-6), 1)
-    width = b.result(pulse_width(b, [pulse, pulse], None), "s")
-    assert abs(width.value - HALF_POWER) < width.U95 < 0.06e-6
+def test_at_any_level_an_unknown_law_is_bounded_and_a_measured_one_is_right(power_w):
+    field = FIELD * (1 - 0.2 * np.clip((TIME - RAMP) / (1e-6 - RAMP), 0, 1))
+    volts, energy_s = diode_voltage(power_w * field**2, 500, 50e-6), np.trapezoid(field**2, TIME)
+    bounded = shape_of(volts, stated_law(None)).equivalent_width
+    assert abs(bounded.x - energy_s) < 2.2 * bounded.u < 0.2 * energy_s
+    levels_w = power_w * np.geomspace(0.01, 1.1, 7)
+    shape = shape_of(volts, measured_law(diode_voltage(levels_w, 500, 50e-6), levels_w, volts.max(), 0.0))
+    assert (shape.top.x, shape.equivalent_width.x) == pytest.approx((power_w, energy_s), rel=2e-3)
+    assert shape.droop.x == pytest.approx(0.2, abs=3e-3)
+
+
+def test_a_gaussian_pulse_has_its_crest_for_a_top():
+    sigma_s = 0.15e-6
+    shape = shape_of(np.exp(-0.5 * ((TIME - 0.5e-6) / sigma_s) ** 2), stated_law("linear"))
+    assert shape.droop is None
+    assert (shape.top.x, shape.equivalent_width.x) == pytest.approx((1, np.sqrt(np.pi) * sigma_s), rel=1e-3)
+
+
+def test_readings_that_no_diode_would_give_are_refused():
+    volts = np.geomspace(0.01, 0.1, 6)
+    with pytest.raises(MeasurementError, match="as a diode"):
+        measured_law(volts, 1 / volts, 0.1, None)
 
 
 def test_noise_does_not_bias_the_width():

@@ -6,6 +6,8 @@ from labkit.errors import InputError, MeasurementError
 from labkit.instruments import PowerMeter
 from labkit.procedures.peak_power import procedure
 
+QUICK = {"captures": 2, "readings": 2, "measure_law": False}
+
 
 def radar(adjust=None, connect=None, *, seed=0, noise=True, **setup):
     bench = labkit.open_bench("sim:radar", seed=seed, noise=noise)
@@ -27,13 +29,15 @@ def measure(tmp_path):
 
 def test_defaults(measure):
     run = measure(bench := radar())
-    assert list(run.results) == ["peak_power", "average_power", "pulse_width", "prf", "duty_cycle"]
-    for result, truth in zip(run.results.values(), [25e3, 25, 1e-6, 1e3, 1e-3], strict=True):
+    assert next(iter(run.results)) == "peak_power"
+    truths = {"peak_power": 25e3, "average_power": 25, "pulse_width": 1e-6, "prf": 1e3, "duty_cycle": 1e-3}
+    for name, truth in truths.items():
+        result = run.results[name]
         assert result.value == pytest.approx(truth, rel=0.05)
         assert 0 < result.U95 < 0.1 * truth
     assert not run.warnings
     assert rf_is_off(bench)
-    pulse, train, _ = procedure.plots(run)
+    pulse, train, *_ = procedure.plots(run)
     assert pulse.marks[1].x - pulse.marks[0].x == pytest.approx(1e-6, rel=0.02)
     assert np.count_nonzero(np.diff(train.curves[0].y < train.curves[0].y.min() / 2)) >= 8
 
@@ -44,7 +48,7 @@ def test_defaults(measure):
 )
 def test_the_scope_ranges_itself(measure, width_s, prf_hz, power_w, polarity):
     adjust = {"transmitter.width": width_s, "transmitter.prf": prf_hz, "transmitter.power": power_w}
-    run = measure(radar(adjust | {"detector.polarity": polarity}, noise=False), captures=2, readings=2)
+    run = measure(radar(adjust | {"detector.polarity": polarity}, noise=False), **QUICK)
     assert run.results["prf"].value == pytest.approx(prf_hz, rel=1e-3)
     assert run.results["peak_power"].value == pytest.approx(power_w, rel=0.02)
     assert any("polarity" in warning for warning in run.warnings) == (polarity == "positive")
@@ -100,8 +104,9 @@ def test_what_the_bench_file_lacks_is_named_before_anything_is_touched(measure, 
 def test_rf_goes_off_however_it_ends(measure, failure, monkeypatch):
     bench = radar()
 
-    def fail(self):
-        assert not rf_is_off(bench)
+    def fail(self, read=PowerMeter.read_w):
+        if rf_is_off(bench):
+            return read(self)
         raise failure
 
     monkeypatch.setattr(PowerMeter, "read_w", fail)
@@ -111,6 +116,6 @@ def test_rf_goes_off_however_it_ends(measure, failure, monkeypatch):
 
 
 def test_the_seed_fixes_the_data(measure):
-    a, b, c = (measure(radar(seed=seed), captures=2, readings=2).raw for seed in (1, 1, 2))
+    a, b, c = (measure(radar(seed=seed), **QUICK).raw for seed in (1, 1, 2))
     assert all(np.array_equal(a[name], b[name]) for name in a)
-    assert not np.array_equal(a["indicated_power"], c["indicated_power"])
+    assert not np.array_equal(a["reading_power"], c["reading_power"])
