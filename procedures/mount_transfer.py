@@ -179,7 +179,7 @@ def _powers(setup: Setup, run: Run, warnings: list[str]) -> NDArray[np.float64]:
     mounts, repeats = (run.raw[f"connection_{name}"].astype(int) for name in ("mount", "repeat"))
     power_w = np.empty((2, len(mounts) // 2, len(frequencies_hz)))
     for number, (mount, repeat) in enumerate(zip(mounts, repeats, strict=True)):
-        points = number * len(frequencies_hz) + np.arange(len(frequencies_hz))
+        points = range(number * len(frequencies_hz), (number + 1) * len(frequencies_hz))
         for index, point in enumerate(points):
             readings.check(point)
             power_w[mount, repeat, index] = readings.mean_w(point)

@@ -106,7 +106,7 @@ class Budget:
             note = f"{note} Not evaluated, and so not in the uncertainty: {names}.".lstrip()
         lines.sort(key=lambda line: -(line.u or 0.0))
         spread = self._u95_of(slopes)
-        value = float(getattr(quantity, "x", quantity))
+        value = float(quantity if isinstance(quantity, int | float) else quantity.x)
         return Result(value, unit, None if math.isnan(spread) else spread, description, note, (*lines, *missing))
 
     def u95(self, quantities: Iterable[Uncertain]) -> NDArray[np.float64]:

@@ -84,7 +84,7 @@ def _write_budget(group: h5py.Group, result: Result) -> None:
     """Each field of the lines is a column, unless no line has it."""
     lines = [vars(line) | {"share": share} for line, share in zip(result.budget, result.shares, strict=True)]
     for name in lines[0]:
-        column = [line[name] for line in lines]
+        column: list[Any] = [line[name] for line in lines]
         if name not in ("source", "u", "distribution") and all(cell in (None, "") for cell in column):
             continue
         if isinstance(column[0], str):

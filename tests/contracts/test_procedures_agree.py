@@ -54,6 +54,18 @@ def test_peak_power(tmp_path, role, profile):
         assert abs(done.results[name].value - true) < done.results[name].U95 < 0.1 * true, name
 
 
+@pytest.mark.parametrize("profile", [each for each in profiles_of("power-meter") if each != "bridge-432a"])
+def test_mount_transfer(tmp_path, profile):
+    """The simulated 432A is wired to one mount for good."""
+    spot = {"points": 1, "repeats": 2, "readings": 1, "level": "0 dBm"}
+    mount = {"mount": {"calibration_factor": 0.97, "uncertainty": 0.012, "swr": 1.2}}
+    done, simulation = run(tmp_path, "mount-transfer", "xband", "power-meter", profile, figures=mount, parameters=spot)
+    true = simulation.world.parts["test-mount"].truth.model.sensor.true_factor(10e9)
+    if any("applies its own calibration factors" in text for text in done.warnings):
+        true /= 0.93  # the factor that it holds
+    assert abs(done.results["factor"].value - true) < done.results["factor"].U95 < 0.05
+
+
 def pattern(folder, role, profile):
     # The range, scaled by five to a frequency that every analyser and source reaches.
     parts = {"dut": {"diameter": "1.5 m"}, "range": {"distance": "100 m"}}
