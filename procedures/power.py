@@ -94,10 +94,9 @@ def acquire(plan: Parameters, session: Session) -> None:
     steps = _steps(plan, session.setup)
     paths.check_band(session.setup, "power-meter", [step.frequency_hz for step in steps], session.setup.mount)
     meter = Meter(session, steps[-1].frequency_hz, plan.averages, plan.settle)
-    meter.tune(steps[0].frequency_hz)
-    if session.setup.device.driven_by:
-        for step in (steps[-1], steps[0]):  # what the source cannot do is refused before RF goes on
-            session.source.configure(step)
+    if len(steps) > 1:  # a sweep whose far end is out of reach is refused before RF goes on
+        session.source.configure(steps[-1])
+        meter.tune(steps[0].frequency_hz)
     meter.zero()
     if plan.duration:
         _log(plan, session, meter, steps[0])
