@@ -11,7 +11,7 @@ from pydantic import Field
 from labkit.schema import Schema
 from labkit.sim.bolometer import Bolometer, BridgeFigures, MountFigures, Voltages
 from labkit.sim.instruments.power_meter_tables import FactorTables
-from labkit.sim.parts.bolometer import spare_mount
+from labkit.sim.parts.bolometer import mount_in_use
 from labkit.sim.parts.kind import Site
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import ScpiError, Token
@@ -105,11 +105,7 @@ class PowerMeter(FactorTables, Receiver[PowerMeterFigures]):
 
     @property
     def bolometer(self) -> Bolometer:
-        """Its own mount or, while that is unplugged, a spare one in its place. The gain is the meter's either way."""
-        if self.world.mate(self.port(1)) or not (spare := spare_mount(self.world, self.name)):
-            return self._own
-        spare.gain = self._own.gain
-        return spare
+        return mount_in_use(self.world, self.name, self._own)
 
     @property
     def calibration_factor(self) -> float:

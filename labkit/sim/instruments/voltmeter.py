@@ -9,6 +9,7 @@ from pydantic import Field
 
 from labkit.schema import Schema
 from labkit.sim.bolometer import Bolometer, BridgeFigures, MountFigures
+from labkit.sim.parts.bolometer import mount_in_use
 from labkit.sim.parts.kind import Site
 from labkit.sim.receiver import Receiver
 from labkit.sim.scpi import Quoted, ScpiError, Token
@@ -53,8 +54,8 @@ class VoltmeterFigures(Schema):
 class _Bridge(Part):
     ports = 2
 
-    def __init__(self, bolometer: Bolometer, site: Site) -> None:
-        self._bolometer, self._clock = bolometer, site.world.clock
+    def __init__(self, bolometer: Bolometer, site: Site, meter: str) -> None:
+        self._bolometer, self._world, self._meter = bolometer, site.world, meter
 
     def scattering(self, frequencies_hz: Reals, time_s: Reals) -> Complexes:
         s = np.zeros((len(frequencies_hz), 2, 2), dtype=np.complex128)
@@ -62,7 +63,8 @@ class _Bridge(Part):
         return s
 
     def video(self, port: int, load_ohm: float) -> Video | None:
-        volts = self._bolometer.voltages(0.0, time=self._clock.now()).reference
+        mount = mount_in_use(self._world, self._meter, self._bolometer)
+        volts = mount.voltages(0.0, time=self._world.clock.now()).reference
         return Video(np.array([0.0, 1.0]), np.full(2, volts)) if port == 2 else None
 
 
@@ -75,7 +77,7 @@ class Voltmeter(Receiver[VoltmeterFigures]):
         if figures.mount:
             site = Site(self.world, f"{self.name} mount")
             self.bolometer = Bolometer(figures.mount, figures.bridge, site, self.port(1))
-            self.world.add(self.name, _Bridge(self.bolometer, site))
+            self.world.add(self.name, _Bridge(self.bolometer, site, self.name))
         else:
             self.world.add_port(self.port(1), 1.0)
         self._gain = 1 + self.error_within("gain", figures.gain_tolerance)
@@ -247,8 +249,9 @@ class Voltmeter(Receiver[VoltmeterFigures]):
         if self["function"] in ("RES", "FRES"):
             return 1e30
         if self.bolometer and self["function"] == "VOLT":
-            self.bolometer.run_to(time)
-            compensating, rf = self.bolometer.voltages()
+            mount = mount_in_use(self.world, self.name, self.bolometer)
+            mount.run_to(time)
+            compensating, rf = mount.voltages()
             return compensating - rf
         high = self["high_impedance"] and self["range_v"] <= 10
         video = None if self.bolometer else self.world.video(self.port(1), 1e10 if high else 1e7)

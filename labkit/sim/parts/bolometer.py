@@ -44,13 +44,16 @@ class BolometerBridge(Kind, type="bolometer"):
         return Video(np.array([0.0, 1.0]), np.full(2, volts.rf if port == 2 else volts.reference))
 
 
-def spare_mount(world: World, meter: str) -> bolometer.Bolometer | None:
-    """Return the first of a meter's spare mounts that is connected."""
+def mount_in_use(world: World, meter: str, own: bolometer.Bolometer) -> bolometer.Bolometer:
+    """Return a meter's own mount or, while that is unplugged, a connected spare. The gain is the meter's either way."""
+    if world.mate(f"{meter}.1"):
+        return own
     for name, part in world.parts.items():
         mount = part.truth if isinstance(part, Placed) else None
         if isinstance(mount, BolometerBridge) and mount.meter == meter and world.mate(f"{name}.1"):
+            mount.model.gain = own.gain
             return mount.model
-    return None
+    return own
 
 
 def _standing(site: Site) -> bolometer.Bolometer | None:
