@@ -79,10 +79,16 @@ class Receiver:
         return 3 * decade if wanted_hz >= 3 * decade else decade
 
     def window(self, centre_hz: float, span_hz: float) -> tuple[float, float]:
-        """Return the centre and span, in whole hertz, of as much of this window as the analyser covers."""
+        """Return the centre and span, in whole hertz, of as much of this window as the analyser covers.
+
+        It starts at a tenth of the centre or above, clear of an analyser's own response at 0 Hz.
+        """
         self.check_reach(centre_hz)
-        low_hz, high_hz = max(centre_hz - span_hz / 2, self.band_hz[0]), min(centre_hz + span_hz / 2, self.band_hz[1])
-        low_hz, half_hz = math.ceil(low_hz), (math.floor(high_hz) - math.ceil(low_hz)) // 2
+        return self._between(max(centre_hz - span_hz / 2, centre_hz / 10), centre_hz + span_hz / 2)
+
+    def _between(self, low_hz: float, high_hz: float) -> tuple[float, float]:
+        low_hz, high_hz = math.ceil(max(low_hz, self.band_hz[0])), math.floor(min(high_hz, self.band_hz[1]))
+        half_hz = (high_hz - low_hz) // 2
         return float(low_hz + half_hz), 2.0 * half_hz
 
     def check_reach(self, frequency_hz: float) -> None:
@@ -139,8 +145,9 @@ class Receiver:
         It looks over `span_hz`, by default 5 % either side of `expected_hz`; with neither, from 10 MHz up.
         """
         if expected_hz is None:
-            expected_hz, span_hz = (1e7 + self.band_hz[1]) / 2, self.band_hz[1] - 1e7
-        centre, span = self.window(expected_hz, span_hz or _SEARCH_SHARE * expected_hz)
+            centre, span = self._between(1e7, math.inf)
+        else:
+            centre, span = self.window(expected_hz, span_hz or _SEARCH_SHARE * expected_hz)
         wide_hz = self.rbw_hz(min(3e6, (centre - span / 2) / 10))  # clear of the response at 0 Hz
         rbw_hz = self.rbw_hz(min(wide_hz, span / 30))
         self.attenuation_db = min(_FIRST_ATTENUATION_DB, self._most_db)
@@ -161,7 +168,7 @@ class Receiver:
         frequency_hz = _top_hz(sweep)
         if span > 40 * rbw_hz:
             frequency_hz = _top_hz(self._search(*self.window(frequency_hz, max(20 * rbw_hz, 4 * sweep.step)), rbw_hz))
-        return self._look(float(round(frequency_hz)), wide_hz, rbw_hz)
+        return self._look(float(round(frequency_hz)), wide_hz, sweep)
 
     def _search(self, centre: float, span: float, rbw_hz: float) -> Sweep:
         """Sweep slowly enough for a pulse to fall in every point."""
@@ -169,13 +176,16 @@ class Receiver:
         time_s = math.ceil(max(min(1100 * period_s, _LONGEST_S), 3 * span / rbw_hz**2))
         return self.take(AnalyzerSettings(centre, span, rbw_hz, sweep_time_s=float(time_s)))
 
-    def _look(self, frequency_hz: float, wide_hz: float, rbw_hz: float) -> Found:
+    def _look(self, frequency_hz: float, wide_hz: float, search: Sweep) -> Found:
         """Range on the signal's crest in zero span, and see whether it is pulsed."""
         time_s = _LOOK_S * math.ceil(2 * (self._session.setup.device.pulse_period or _USUAL_PERIOD_S) / _LOOK_S)
         look = AnalyzerSettings(frequency_hz, 0.0, wide_hz, sweep_time_s=round(time_s, 3))
-        needed_db = self.take(look).level_dbm.max() - self._mixer_dbm
+        seen_dbm = float(search.level_dbm.max())
+        needed_db = max(float(self.take(look).level_dbm.max()), seen_dbm) - self._mixer_dbm
         self.attenuation_db = min(max(STEP_DB * math.ceil(needed_db / STEP_DB), STEP_DB), self._most_db)
         top_dbm = float(self.take(look).level_dbm.max())
+        if top_dbm < seen_dbm - _CLEAR_DB / 2:  # the look fell between two pulses
+            return Found(frequency_hz, seen_dbm, search.rbw_hz, pulsed=True)
         pulsed = is_pulsed(self.take(replace(look, detector="sample")).level_dbm, top_dbm)
         # A pulse too short for the filter compresses the mixer unseen, and then reads higher with more attenuation.
         while pulsed and self.spare_db and top_dbm - self.attenuation_db > self._mixer_dbm - 25:
@@ -183,7 +193,7 @@ class Receiver:
                 break
             top_dbm = eased_dbm
             self._add_attenuation()
-        return Found(frequency_hz, top_dbm, rbw_hz, pulsed)
+        return Found(frequency_hz, top_dbm, search.rbw_hz, pulsed)
 
     def _add_attenuation(self) -> None:
         if self.spare_db < STEP_DB:

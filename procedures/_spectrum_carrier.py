@@ -110,7 +110,9 @@ class Sheet:
 
     def bound(self, name: str, limit: float, unit: str, description: str, why: str) -> None:
         """Give no figure, but a limit that it lies below."""
-        shown = f"{math.ceil(10 * limit) / 10:.1f} {unit}" if unit.startswith("dB") else format_quantity(limit, unit, 2)
+        step = 0.1 if unit.startswith("dB") else 10.0 ** (math.floor(math.log10(limit)) - 1)
+        above = step * math.ceil(limit / step)
+        shown = f"{above:.1f} {unit}" if unit.startswith("dB") else format_quantity(above, unit, 2)
         self.absent(name, unit, description, f"Below {shown}: {why}")
         self.results[f"{name}_bound"] = Result(limit, unit, description=f"{description}: upper bound")
 

@@ -1,6 +1,7 @@
 """The spectrum of a steady signal: its peaks, harmonics, spurs, channel power, AM and phase noise."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Literal, Self, get_args
 
 import numpy as np
@@ -30,6 +31,7 @@ Measurement = Literal["harmonics", "spurs", "channel", "am", "phase-noise"]
 
 _USUAL_SPAN_HZ = 100e6
 _PULSED_S = 2.0
+_SLOWER_S = (12.0, 60.0)
 _LONGEST_S = 600.0
 _LOBE = 0.25  # of the highest power
 _MARKED_PEAKS = 5
@@ -91,7 +93,12 @@ def acquire(plan: Parameters, session: Session) -> None:
         pulsed = found.pulsed or session.setup.device.pulsed
         session.note("pulsed", pulsed)
         centre = expected_hz if plan.span and expected_hz else found.frequency_hz
-        overview = receiver.record("trace", _overview(plan, receiver, centre, pulsed=pulsed))
+        settings = _overview(plan, receiver, centre, pulsed=pulsed)
+        overview = receiver.take(settings)
+        for time_s in _SLOWER_S:
+            if pulsed and _has_gaps(overview) and time_s > overview.sweep_time_s:
+                overview = receiver.take(replace(settings, sweep_time_s=time_s))
+        receiver.save("trace", overview)
         if pulsed:
             return
         carrier = carriers.acquire(receiver, overview)
@@ -139,6 +146,12 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     return Findings(sheet.results, sheet.arrays, sheet.warnings)
 
 
+def _has_gaps(overview: Sweep) -> bool:
+    """Whether a point beside the highest had no pulse in it."""
+    top = int(overview.level_dbm.argmax())
+    return bool(np.ptp(overview.level_dbm[max(top - 1, 0) : top + 2]) > 20)
+
+
 def _pulsed(setup: Setup, run: Run, overview: Sweep) -> Sheet:
     """Give the middle of the main lobe, and no level."""
     weights = np.maximum(overview.power_mw / overview.power_mw.max() - _LOBE, 0.0)
@@ -146,7 +159,10 @@ def _pulsed(setup: Setup, run: Run, overview: Sweep) -> Sheet:
     lobe_hz = np.ptp(overview.x[weights > 0])
     frequency = sheet.frequency(overview, sheet.carrier_hz)
     frequency += sheet.budget.rectangular("width of the main lobe", 0.0, lobe_hz / 10, unit="Hz")
-    sheet.add("peak_frequency", frequency, "Hz", "Middle of the main lobe")
+    if _has_gaps(overview):
+        sheet.absent("peak_frequency", "Hz", "Middle of the main lobe", "The trace has gaps between pulses or lines.")
+    else:
+        sheet.add("peak_frequency", frequency, "Hz", "Middle of the main lobe")
     sheet.absent("peak_level", "dBm", "Level of the strongest signal", _PULSED)
     sheet.warnings.append(_PULSED)
     return sheet

@@ -101,5 +101,5 @@ def is_pulsed(samples_dbm: Reals, top_dbm: float) -> bool:
     That is true of any pulse train with a gap, and of no sinusoidal AM or noise.
     """
     below_db = top_dbm - samples_dbm
-    off = np.mean(below_db > 20)
-    return bool(off > max(0.02, np.mean((below_db > 3) & (below_db <= 20))))
+    off = float(np.mean(below_db > 20))
+    return bool(off > max(0.02, float(np.mean((below_db > 3) & (below_db <= 20)))))

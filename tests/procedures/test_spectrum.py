@@ -129,11 +129,18 @@ def test_fm_is_not_taken_for_am_or_phase_noise(tmp_path):
     assert any("only a part" in warning for warning in run.warnings)
 
 
-def test_pulses_get_no_level(tmp_path):
-    run = measure(tmp_path, carrier={"width": "1 us", "prf": "1 kHz"})  # and the bench file does not say so
+@pytest.mark.parametrize("prf", ["1 kHz", "30 Hz"])
+def test_pulses_get_no_level(tmp_path, prf):
+    run = measure(tmp_path, carrier={"width": "1 us", "prf": prf})  # and the bench file does not say so
     assert run.results["peak_level"].value is None
     assert "pulse-spectrum" in run.results["peak_level"].note
     holds(run.results["peak_frequency"], 1e9, 2e5)
+
+
+def test_a_span_that_would_reach_below_zero(tmp_path):
+    run = measure(tmp_path, other={"frequency": "1.7 GHz", "power": "-30 dBm"}, span="6 GHz", measure="spurs")
+    assert run.results["spur_1"].value == pytest.approx(-30, abs=0.3)
+    holds(run.results["spur_1_frequency"], 1.7e9, 2e5)
 
 
 def test_the_klystron_with_the_defaults(tmp_path):
