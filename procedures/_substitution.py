@@ -171,7 +171,7 @@ def law_plot(run: Run, law: Law, top_w: float) -> LinePlot:
     return LinePlot(
         "The detector's law",
         Axis("Source's level", "dBm"),
-        Axis("Detector voltage", "V", log=True),
+        Axis("Detector voltage", "V"),
         [Curve("CW readings", run.raw["cw_level"][shown], volts[shown], faint=True), Curve("Law", fine_dbm, fine_v)],
         [
             Mark(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,7 +12,7 @@ from labkit.analysis.budget import Budget, Uncertain
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
-from labkit.plots import Plot
+from labkit.plots import Curve, Mark, Plot
 from labkit.results import Findings, Result
 from labkit.run import Procedure, Session
 from labkit.schema import Schema
@@ -247,7 +248,12 @@ def plots(run: Run) -> list[Plot]:
     if "pulse_voltage" in run.raw:
         shown += envelope_plots(setup, run)
     if "reading_power" in run.raw:
-        shown.append(Readings(setup, run).plot())
+        readings = Readings(setup, run)
+        for point in readings.points:
+            own, title = readings.point == point, f"Power meter readings of the {'CW source' if point else 'pulses'}"
+            curve = Curve("Reading", readings.time_s[own], readings.power_w[own])
+            mean = Mark("Mean", y=readings.mean_w(point))
+            shown.append(replace(readings.plot(), title=title, curves=[curve], marks=[mean]))
     spectrum = run.results.get("peak_power_spectrum")
     if run.meta["parameters"].get("method") == "spectrum" or (spectrum and spectrum.value):
         shown += spectrum_plots(run)

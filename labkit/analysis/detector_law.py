@@ -21,12 +21,14 @@ class Law:
 
     curve: Curve
     doubts: dict[str, Curve | None]
+    bounds: tuple[Curve, Curve] | None = None
+    """Where the law is unknown, the two that it lies between."""
 
 
 def stated_law(name: str | None) -> Law:
     """Return the square or the linear law. With no name it lies midway, and may be either."""
     if name is None:
-        return Law(_power_law(2**0.5), {"detector's law": _power_law(1.0)})
+        return Law(_power_law(1.5), {}, (_power_law(1.0), _power_law(2.0)))
     return Law(_power_law(1.0 if name == "square" else 2.0), {})
 
 

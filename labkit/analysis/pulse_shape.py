@@ -26,7 +26,7 @@ class Shape:
     """The figures of one pulse. Edges, droop and overshoot are of the RF amplitude, the root of the power."""
 
     top: Uncertain
-    """In the law's own unit of power."""
+    """In the law's own unit of power, and so of use only with a measured law."""
     highest: Uncertain
     """The highest power over the top's."""
     width: Uncertain
@@ -61,6 +61,11 @@ def pulse_shape(budget: Budget, pulses: Sequence[Envelope], law: Law, response_s
 
     best = figures()
     found: dict[str, Uncertain] = dict(best)
+    if law.bounds:
+        # A detector is far more often near one law than between the two.
+        square, linear = (figures(curve=curve) for curve in law.bounds)
+        share = budget.u_shaped("detector's law", 0.5, 0.5)
+        found = {name: square[name] + share * (linear[name] - square[name]) for name in best}
     others = {source: curve and figures(curve=curve) for source, curve in law.doubts.items()}
     others["where the pulse's top lies"] = figures(otherwise=True)
     for source, other in others.items():

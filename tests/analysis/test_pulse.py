@@ -34,7 +34,7 @@ def test_at_any_level_an_unknown_law_is_bounded_and_a_measured_one_is_right(powe
     field = FIELD * (1 - 0.2 * np.clip((TIME - RAMP) / (1e-6 - RAMP), 0, 1))
     volts, energy_s = diode_voltage(power_w * field**2, 500, 50e-6), np.trapezoid(field**2, TIME)
     bounded = shape_of(volts, stated_law(None)).equivalent_width
-    assert abs(bounded.x - energy_s) < 2.2 * bounded.u < 0.2 * energy_s
+    assert abs(bounded.x - energy_s) < 1.5 * bounded.u < 0.11 * energy_s  # the limit is about half of the droop
     levels_w = power_w * np.geomspace(0.01, 1.1, 7)
     shape = shape_of(volts, measured_law(diode_voltage(levels_w, 500, 50e-6), levels_w, volts.max(), 0.0))
     assert (shape.top.x, shape.equivalent_width.x) == pytest.approx((power_w, energy_s), rel=2e-3)

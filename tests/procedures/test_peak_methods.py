@@ -88,7 +88,7 @@ def test_the_methods_agree_and_the_plain_formula_is_off_as_it_should_be(tmp_path
     assert results["plain_peak_power"].value / results["peak_power"].value == pytest.approx(plain, abs=0.008)
     assert not holds(results["plain_peak_power"], 25e3)
     for name, truth in figures.items():
-        assert results[name].value == pytest.approx(truth, rel=0.04), name
+        assert abs(results[name].value - truth) < results[name].U95 < 0.06 * truth, name
     # The coupler is in every path, so that it cancels in a difference.
     assert not [line for line in results[DIFFERENCES[0]].budget if line.source == "loss of coupler" and line.u > 1e-9]
     assert is_put_back(bench)
