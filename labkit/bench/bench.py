@@ -29,6 +29,7 @@ from labkit.instruments import (
     Scope,
     Source,
     SpectrumAnalyzer,
+    Supply,
     Vna,
     Voltmeter,
     connect,
@@ -98,6 +99,10 @@ class Roles:
     def voltmeter(self) -> Voltmeter:
         return cast(Voltmeter, self.instrument("voltmeter"))
 
+    @property
+    def supply(self) -> Supply:
+        return cast(Supply, self.instrument("supply"))
+
 
 class Bench(Roles):
     """Made by `open_bench`. Each instrument is connected when first used; leaving a `with` block makes all safe."""
@@ -127,7 +132,7 @@ class Bench(Roles):
         self.seed = self._control.seed if self._control else seed if simulation else None
         self.clock: Clock = hands.clock if hands else replay or RealClock()
         self.operator: Operator = (
-            SimulatedOperator(hands) if hands else AbsentOperator() if replay else ConsoleOperator()
+            SimulatedOperator(hands) if hands else AbsentOperator(replay) if replay else ConsoleOperator()
         )
         self.listener: Listener | None = None
         self.connected: dict[str, Instrument[Any]] = {}
@@ -254,6 +259,8 @@ class Bench(Roles):
         instrument.ask = self._ask
         if isinstance(instrument, Emitter):
             instrument.ceiling_dbm = self.setup.limits.source_power
+        if isinstance(instrument, Supply) and name == "supply" and self.setup.repeller:
+            instrument.limits_v = self.setup.repeller.supply_limits_v
         if isinstance(instrument, Positioner):
             instrument.limits_deg = self.setup.range.travel
         return instrument

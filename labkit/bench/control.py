@@ -45,6 +45,10 @@ class Control:
     def operate(self, connect: Mapping[str, str | None], adjust: Mapping[str, object]) -> None:
         self._ask("step " + json.dumps({"connect": dict(connect), "adjust": dict(adjust)}, default=float))
 
+    def seek(self, table: Mapping[str, object]) -> float | None:
+        reading: float | None = self._ask("seek " + json.dumps(dict(table), default=float))
+        return reading
+
     def _ask(self, request: str) -> Any:
         with self._lock:
             link, self._socket = self._socket, None  # a connection whose exchange broke off is not used again

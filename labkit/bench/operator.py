@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
+from labkit.bench.answers import NOTHING, Question, understand
 from labkit.errors import InputError
+from labkit.units import format_quantity
 
 if TYPE_CHECKING:
     from labkit.bench.control import Control
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 # What a simulated operator takes over a step, so that a simulated run's bench time is a fair forecast.
 _CONNECT_S = 15.0
 _ADJUST_S = 5.0
+_SEEK_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -35,18 +38,32 @@ class Operator(Protocol):
         """Give an urgent step, without waiting for it."""
 
 
+@runtime_checkable
+class Reader(Protocol):
+    """An operator who can also read a scale. Only the procedures that ask for a number need one."""
+
+    def read(self, question: Question) -> float | None:
+        """Return the reading in the question's unit, or None if what it asks for cannot be found."""
+
+
 class ConsoleOperator:
     """A person at the terminal, or in a notebook."""
 
     def ask(self, step: Step) -> None:
-        if not ("ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty())):
-            raise InputError(f"this step needs an operator, and there is no terminal to ask on: {step.text}")
-        _drop_typed_ahead()
-        print(f"\n>>> {step.text}\n    Press Enter when done, or Ctrl-C to stop. ", end="", file=sys.stderr, flush=True)
-        try:
-            input()
-        except EOFError:
-            raise KeyboardInterrupt from None
+        _show(step.text)
+        _prompt("Press Enter when done, or Ctrl-C to stop. ")
+
+    def read(self, question: Question) -> float | None:
+        _show(question.text)
+        while True:
+            try:
+                value = understand(_prompt(f"Type the reading, or {NOTHING} if you cannot find it: "), question)
+            except InputError as slip:
+                print(f"    {slip}", file=sys.stderr)
+                continue
+            if value is not None:
+                print(f"    Taken as {format_quantity(value, question.unit, 9)}.", file=sys.stderr)
+            return value
 
     def tell(self, step: Step) -> None:
         print(f"\n!!! {step.text}", file=sys.stderr, flush=True)
@@ -63,6 +80,26 @@ class SimulatedOperator:
         self._simulation.clock.sleep(_CONNECT_S * len(step.connect) + _ADJUST_S * len(step.adjust))
 
     tell = ask
+
+    def read(self, question: Question) -> float | None:
+        reading = self._simulation.seek(question.seek)
+        self._simulation.clock.sleep(_SEEK_S)
+        return reading
+
+
+def _show(text: str) -> None:
+    if not ("ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty())):
+        raise InputError(f"this step needs an operator, and there is no terminal to ask on: {text}")
+    _drop_typed_ahead()
+    print(f"\n>>> {text}", file=sys.stderr)
+
+
+def _prompt(text: str) -> str:
+    print(f"    {text}", end="", file=sys.stderr, flush=True)
+    try:
+        return input()
+    except EOFError:
+        raise KeyboardInterrupt from None
 
 
 def _drop_typed_ahead() -> None:

@@ -1,8 +1,10 @@
 """What a replayed bench is made from: a recording, and an operator with nothing to do."""
 
+from collections import deque
 from pathlib import Path
 from typing import Any
 
+from labkit.bench.answers import Question, from_log
 from labkit.bench.operator import Step
 from labkit.errors import InputError
 from labkit.scpi import transcript
@@ -11,8 +13,22 @@ from labkit.scpi.replay import Replay
 _HDF5 = b"\x89HDF"
 
 
+class _RunReplay(Replay):
+    """A run file holds the operator's answers too."""
+
+    answers: list[float | None]
+
+
 class AbsentOperator:
-    """Passes every step over: its effect is in the recorded replies."""
+    """Passes every step over, since its effect is in the recorded replies, and gives the recorded answers."""
+
+    def __init__(self, replay: Replay) -> None:
+        self._answers = deque(replay.answers if isinstance(replay, _RunReplay) else ())
+
+    def read(self, question: Question) -> float | None:
+        if not self._answers:
+            raise InputError(f"the recording holds no answer to this step; replay the run's own file: {question.text}")
+        return self._answers.popleft()
 
     def ask(self, step: Step) -> None:
         pass
@@ -26,7 +42,9 @@ def load_replay(path: Path) -> tuple[Replay, dict[str, Any], str]:
         from labkit.archive import load_run
 
         run = load_run(path)
-        return Replay(run.transcript(), path.name), run.meta["setup"], run.meta["bench_file"]
+        replay = _RunReplay(run.transcript(), path.name)
+        replay.answers = from_log([event.text for event in run.events if event.kind == "operator"])
+        return replay, run.meta["setup"], run.meta["bench_file"]
     recorded = transcript.read(path)
     if not recorded.messages:
         raise InputError(f"{path} holds no messages to replay")

@@ -10,12 +10,13 @@ from pydantic import Field, model_validator
 
 from labkit.analysis.path_parts import PathElement, Port, Sensor
 from labkit.bench.setup_analyzer import AnalyzerAccuracy
+from labkit.bench.setup_klystron import Repeller, Wavemeter
 from labkit.errors import choices
 from labkit.schema import Schema
 from labkit.scpi import SerialSettings
 from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds, Watts
 
-Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter"]
+Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter", "supply"]
 
 
 class InstrumentEntry(Schema):
@@ -158,6 +159,8 @@ class Setup(Schema):
     """The match of the mount that `mount-transfer` compares with `mount`."""
     detector: Detector = Detector()
     timebase: Timebase = Timebase()
+    wavemeter: Wavemeter | None = None
+    repeller: Repeller | None = None
     range: Range = Range()
     limits: Limits = Limits()
 
@@ -168,6 +171,8 @@ class Setup(Schema):
                 raise ValueError(f"instruments.{name} is not a role and has no `role`. {choices(name, get_args(Role))}")
             if name in get_args(Role) and self.role_of(name) != name:
                 raise ValueError(f"instruments.{name} cannot have the role {entry.role!r}: give it another name")
+        if "supply" in self.instruments and self.repeller and not self.repeller.terminal:
+            raise ValueError('repeller.terminal must say which terminal of the supply feeds it: usually "negative"')
         for name in self.paths.keys() - self.instruments.keys():
             raise ValueError(f"paths.{name} leads to no instrument. {choices(name, self.instruments)}")
         return self

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from labkit.contracts import common, emitters, positioner, receivers
+from labkit.contracts import common, emitters, positioner, receivers, supply
 from labkit.contracts.rig import Contract, Rig
 from labkit.errors import InputError, choices
 from labkit.sim import Simulation
@@ -21,6 +21,7 @@ _CONTRACTS: dict[str, Contract] = {
     "scope": receivers.SCOPE,
     "positioner": positioner.POSITIONER,
     "voltmeter": receivers.VOLTMETER,
+    "supply": supply.SUPPLY,
 }
 
 

@@ -9,6 +9,7 @@ from labkit.instruments.positioner import Bearing, Motion, Positioner, Speed
 from labkit.instruments.power_meter import BridgeVoltages, MeterSettings, PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings, Waveform
 from labkit.instruments.source import Am, Fm, Pulse, Source, SourceSettings
+from labkit.instruments.supply import Supply, SupplySettings
 from labkit.instruments.vna import Sweep, Term, Vna
 from labkit.instruments.voltmeter import Voltmeter, VoltmeterSettings
 from labkit.scpi import CommandError
@@ -40,6 +41,8 @@ __all__ = [
     "SourceSettings",
     "SpectrumAnalyzer",
     "Speed",
+    "Supply",
+    "SupplySettings",
     "Sweep",
     "Term",
     "Trace",

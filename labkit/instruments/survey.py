@@ -17,6 +17,7 @@ from labkit.instruments.positioner import Positioner
 from labkit.instruments.power_meter import PowerMeter
 from labkit.instruments.scope import Scope, ScopeSettings
 from labkit.instruments.source import Source, SourceSettings
+from labkit.instruments.supply import Supply
 from labkit.instruments.vna import Vna
 from labkit.instruments.voltmeter import Voltmeter
 
@@ -50,6 +51,10 @@ def survey(instrument: Instrument[Any]) -> Iterator[tuple[str, Callable[[], str]
             "read-back",
             partial(_readable, lambda: instrument._read_settings(ScopeSettings(time_range_s=1, range_v=1))),
         )
+    if isinstance(instrument, Supply):
+        yield "range", lambda: _span("_v", instrument.voltage_limits_v())
+        yield "output", lambda: f"{'ON' if instrument.is_on() else 'off'}, at {shown('_v', instrument.read_v())}"
+        yield "read-back", partial(_readable, instrument._read_settings)
     if isinstance(instrument, Positioner):
         yield "travel", lambda: _span("_deg", instrument.travel_deg())
         yield "angle", lambda: shown("_deg", instrument._glance_deg()) + ", and TURNING" * instrument._is_moving()

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from labkit.archive.journal import Journal
 from labkit.bench import Bench, Setup, Step
+from labkit.bench.answers import Question, to_log
 from labkit.bench.bench import Roles
+from labkit.bench.operator import Reader
 from labkit.errors import ArchiveError, InputError
 from labkit.instruments import Instrument, Pulse, SourceSettings
 from labkit.results import Array
@@ -69,6 +71,21 @@ class Session(Roles):
         self._journal.log(self.time_s, "operator", step.text)
         with self._progress.paused():
             self._bench.operator.ask(step)
+
+    def read(self, question: Question) -> float | None:
+        """Have the operator set something and read its scale. None means that it could not be found."""
+        self._begin()
+        operator = self._bench.operator
+        if not isinstance(operator, Reader):
+            raise InputError(f"this bench's operator has no method read(question), which this needs: {question.text}")
+        self._journal.log(self.time_s, "operator", question.text)
+        with self._progress.paused():
+            answer = operator.read(question)
+        answer = None if answer is None else float(answer)
+        self._journal.log(self.time_s, "operator", to_log(answer, question.unit))
+        if answer is not None and not question.limits[0] <= answer <= question.limits[1]:
+            raise InputError(f"the operator's reading, {answer:g} {question.unit}, is off the scale: {question.text}")
+        return answer
 
     def device_off(self) -> None:
         """See that the device sends no RF, as for zeroing a meter."""

@@ -43,6 +43,7 @@ class ControlClient(Client):
             "connect": self._connect,
             "adjust": self._adjust,
             "step": lambda text: self._operate(_json(text)),
+            "seek": lambda text: self._simulation.seek(_json(text)),
             "fault": self._fault,
             "mend": lambda name: self._simulation.mend(name or None),
             "now": lambda _: loop.pace.now(),

@@ -1,14 +1,19 @@
-description: A reflex klystron, rotary vane and wavemeter in WR-90, with a thermistor mount, detector, counter and analyser.
+description: A reflex klystron with its repeller's supply, rotary vane and wavemeter in WR-90, with a thermistor mount, detector, counter and analyser.
 
 instruments:
   power-meter:
     profile: keysight-n432a
-    figures: {mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2}}
+    figures:
+      mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2, meter_tolerance: 0.1 %, zero_tolerance: 0.5 uW}
   scope: keysight-infiniivision
   analyzer: keysight-x-series
   counter:
     profile: keysight-53230a
     figures: {timebase: &timebase {tolerance: 1 ppm}}
+  supply:  # on, as the last user left it
+    profile: keysight-n5752a
+    settings: {voltage_v: {preset: 160}, output: {preset: true}}
+    figures: {drives: transmitter.repeller, terminal: negative, reading_tolerance: 0.1 %}
 
 parts:
   transmitter:  # about 30 mW. Its modes are centred near -354, -240, -160, -101, -55 and -19 V.
@@ -75,3 +80,5 @@ bench:  # the paths hold with the vane at 0 degrees and the wavemeter off tune
   mount: *mount
   detector: {channel: 1, polarity: negative, fifty_ohm: false}
   timebase: *timebase
+  wavemeter: {band: [8.2 GHz, 12.4 GHz], tolerance: 0.08 %, resolution: 0.5 MHz}
+  repeller: {range: [-400 V, -35 V], terminal: negative, beam: 300 V, tolerance: 0.1 %, resolution: 0.1 V}
