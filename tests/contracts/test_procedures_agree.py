@@ -54,12 +54,11 @@ def test_peak_power(tmp_path, role, profile):
         assert abs(done.results[name].value - true) < done.results[name].U95 < 0.1 * true, name
 
 
-@pytest.mark.parametrize("profile", [each for each in profiles_of("power-meter") if each != "bridge-432a"])
-def test_mount_transfer(tmp_path, profile):
-    """The simulated 432A is wired to one mount for good."""
+@families("power-meter")
+def test_mount_transfer(tmp_path, role, profile):
     spot = {"points": 1, "repeats": 2, "readings": 1, "level": "0 dBm"}
     mount = {"mount": {"calibration_factor": 0.97, "uncertainty": 0.012, "swr": 1.2}}
-    done, simulation = run(tmp_path, "mount-transfer", "xband", "power-meter", profile, figures=mount, parameters=spot)
+    done, simulation = run(tmp_path, "mount-transfer", "xband", role, profile, figures=mount, parameters=spot)
     true = simulation.world.parts["test-mount"].truth.model.sensor.true_factor(10e9)
     if any("applies its own calibration factors" in text for text in done.warnings):
         true /= 0.93  # the factor that it holds
