@@ -55,7 +55,7 @@ def mode(voltage_v: Reals, power_w: Reals, frequency_hz: Reals | None, nearest: 
         near = slice(first, first + nearest)
         return np.asarray(np.linalg.solve(np.vander(x[near], increasing=True), y[near]), dtype=np.float64)
 
-    def root(curve: Reals, index: int) -> float:
+    def root(curve: NDArray[np.floating], index: int) -> float:
         roots = polynomial.polyroots(curve)
         return float(min(roots[np.isreal(roots)].real, key=lambda each: abs(each - x[index]), default=np.nan))
 
