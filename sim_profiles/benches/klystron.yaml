@@ -29,9 +29,9 @@ parts:
   rotary-vane: {type: rotary-vane, angle: 0 deg, loss: 0.3 dB, swr: 1.05, tolerance: {loss: 0.03 dB}}
   wavemeter:  # parked away from the klystron
     {type: absorption-wavemeter, dial: 9 GHz, loss: 0.1 dB, swr: 1.03, tolerance: {loss: 0.02 dB, scale_error: 0.08 %}}
-  mount-coupler: {type: coupler, coupling: 10 dB, directivity: 40 dB, loss: 0.55 dB, swr: 1.05, tolerance: {coupling: 0.05 dB, loss: 0.03 dB}}
+  mount-coupler: {type: coupler, coupling: 10 dB, directivity: 40 dB, loss: 0.75 dB, swr: 1.05, tolerance: {coupling: 0.05 dB, loss: 0.03 dB}}
   detector-coupler: {type: coupler, coupling: 20 dB, directivity: 40 dB, loss: 0.15 dB, swr: 1.05, tolerance: {coupling: 0.2 dB, loss: 0.03 dB}}
-  tap: {type: coupler, coupling: 10 dB, directivity: 40 dB, loss: 0.55 dB, swr: 1.05, tolerance: {coupling: 0.2 dB}}
+  tap: {type: coupler, coupling: 10 dB, directivity: 40 dB, loss: 0.75 dB, swr: 1.05, tolerance: {coupling: 0.2 dB}}
   load: {type: load, swr: 1.03}
   splitter: {type: splitter, loss: 3.6 dB, swr: 1.1, tolerance: {loss: 0.2 dB}}
   analyzer-pad: {type: attenuator, loss: 10 dB, swr: 1.1, tolerance: {loss: 0.2 dB}}
@@ -65,7 +65,7 @@ bench:  # the paths hold with the vane at 0 degrees and the wavemeter off tune
       - *isolator
       - *vane
       - *wavemeter
-      - &first {name: mount-coupler, loss: 0.55 dB, tolerance: 0.03 dB, swr: 1.05}
+      - &first {name: mount-coupler, loss: 0.75 dB, tolerance: 0.03 dB, swr: 1.05}
       - {name: detector-coupler, loss: 20 dB, tolerance: 0.2 dB, swr: 1.05}
     counter:
       - *isolator
