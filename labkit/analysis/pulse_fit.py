@@ -188,7 +188,8 @@ def _fit(
     found = least_squares(residuals, begin, bounds=(low, high), x_scale="jac", ftol=1e-3, xtol=1e-5, max_nfev=30)
     chi2 = 2 * float(found.cost)
     # What the readings leave open is held by the parameter's own range.
-    information = found.jac.T @ found.jac / max(chi2 / count, 1.0) + np.diag(12 / (high - low) ** 2)
+    slopes = np.asarray(found.jac)
+    information = slopes.T @ slopes / max(chi2 / count, 1.0) + np.diag(12 / (high - low) ** 2)
     sizes, directions = np.linalg.eigh(information)
     steps = []
     for move in directions.T / np.sqrt(np.maximum(sizes, 1e-12))[:, None]:
