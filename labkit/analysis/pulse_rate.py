@@ -40,7 +40,7 @@ def lines(sweep: Sweep, prf_hz: float) -> NDArray[np.intp]:
         return np.asarray(find_peaks(sweep.level_dbm, distance=0.7 * apart)[0], dtype=np.intp)
     size = math.ceil(apart) + 1
     blocks = sweep.level_dbm[: sweep.x.size // size * size].reshape(-1, size)
-    return blocks.argmax(axis=1) + size * np.arange(len(blocks))
+    return np.asarray(blocks.argmax(axis=1) + size * np.arange(len(blocks)), dtype=np.intp)
 
 
 def line_frequencies_hz(sweep: Sweep) -> Reals:
