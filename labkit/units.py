@@ -16,7 +16,7 @@ _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,3})?)\s*(
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SYMBOLS = {12: "T", 9: "G", 6: "M", 3: "k", 0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f"}
 _PREFIXES = {symbol: exponent for exponent, symbol in _SYMBOLS.items()} | {"g": 9, "K": 3, "u": -6, "μ": -6}
-_SCALED_UNITS = ("Hz", "s", "m", "W", "V", "A", "F", "H", "ohm", "J")
+_SCALED_UNITS = ("Hz", "Hz/V", "s", "m", "W", "V", "A", "F", "H", "ohm", "J")
 _OTHER_SPELLINGS = {
     "": {"%": "0.01", "ppm": "1e-6", "ppb": "1e-9"},
     "deg": {"°": "1", "degree": "1", "degrees": "1"},
