@@ -262,7 +262,8 @@ class Bench(Roles):
         if isinstance(instrument, Supply) and name == "supply" and self.setup.repeller:
             instrument.limits_v = self.setup.repeller.supply_limits_v
         if isinstance(instrument, Positioner):
-            instrument.limits_deg = self.setup.range.travel
+            # One that no axis names keeps to the turntable's travel, rather than to none.
+            instrument.limits_deg = (self.setup.range.axis_of(name) or self.setup.range).travel
         return instrument
 
     def _open_link(self, name: str) -> Link:

@@ -11,10 +11,11 @@ from pydantic import Field, model_validator
 from labkit.analysis.path_parts import PathElement, Port, Sensor
 from labkit.bench.setup_analyzer import AnalyzerAccuracy
 from labkit.bench.setup_klystron import Repeller, Wavemeter
+from labkit.bench.setup_range import Range
 from labkit.errors import choices
 from labkit.schema import Schema
 from labkit.scpi import SerialSettings
-from labkit.units import Dbm, Decibels, Degrees, Hertz, Metres, Ratio, Seconds, Watts
+from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds, Watts
 
 Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter", "supply"]
 
@@ -99,22 +100,6 @@ class Timebase(Schema):
     tolerance: Ratio | None = Field(default=None, ge=0)
 
 
-class Range(Schema):
-    """The antenna range."""
-
-    distance: Metres | None = Field(default=None, gt=0)
-    aperture: Metres | None = Field(default=None, gt=0)
-    """The largest dimension of the antenna under test."""
-    travel: tuple[Degrees, Degrees] | None = None
-    """The least and greatest angle that the turntable may reach."""
-
-    @model_validator(mode="after")
-    def _travel_ascends(self) -> Self:
-        if self.travel and self.travel[0] >= self.travel[1]:
-            raise ValueError("travel must give the lower angle first")
-        return self
-
-
 class Analyser(Schema):
     """What the user knows of the VNA and its cables. Each figure is the rms magnitude of a complex error."""
 
@@ -173,6 +158,10 @@ class Setup(Schema):
                 raise ValueError(f"instruments.{name} cannot have the role {entry.role!r}: give it another name")
         if "supply" in self.instruments and self.repeller and not self.repeller.terminal:
             raise ValueError('repeller.terminal must say which terminal of the supply feeds it: usually "negative"')
+        for key, axis in self.range.axes.items():
+            name = axis.positioner
+            if name != "positioner" and name in self.instruments and self.role_of(name) != "positioner":
+                raise ValueError(f"the range's {key} axis names {name!r}, which is not a positioner")
         for name in self.paths.keys() - self.instruments.keys():
             raise ValueError(f"paths.{name} leads to no instrument. {choices(name, self.instruments)}")
         return self
