@@ -132,12 +132,16 @@ class Journal:
         query = "SELECT count(*) FROM records WHERE variable = ?"
         return int(self._db.execute(query, (self._ids.get(name, -1),)).fetchone()[0])
 
-    def records(self, name: str, batch_bytes: int = 1 << 22) -> Iterator[NDArray[Any]]:
-        """Yield a variable's records in order, stacked in batches of about `batch_bytes`."""
+    def size_bytes(self) -> int:
+        return int(
+            self._db.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0]
+        )
+
+    def records(self, name: str, batch: int = 1024) -> Iterator[NDArray[Any]]:
+        """Yield a variable's records in order, stacked `batch` at a time."""
         variable = self.variables[name]
-        size = np.dtype(variable.dtype).itemsize * int(np.prod(variable.record_shape))
         cursor = self._db.execute("SELECT data FROM records WHERE variable = ? ORDER BY rowid", (self._ids[name],))
-        while rows := cursor.fetchmany(batch_bytes // max(size, 64) + 1):
+        while rows := cursor.fetchmany(batch):
             data = b"".join(row[0] for row in rows)
             yield np.frombuffer(data, variable.dtype).reshape(len(rows), *variable.record_shape)
 

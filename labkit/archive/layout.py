@@ -3,12 +3,14 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from labkit.archive import slices
 from labkit.archive.journal import Journal, storable
 from labkit.results import Findings, Result
 
@@ -22,6 +24,18 @@ ROOT_FACTS = (
 _TEXT = h5py.string_dtype()
 _CHUNK_BYTES = 1 << 18
 _TABLE_ROWS = 2048
+CACHE_BYTES = 1 << 18
+"""HDF5's cache of chunks, for each open array. Arrays are gone through in order, so more would only take memory."""
+
+
+def create(target: Path | BinaryIO) -> h5py.File:
+    """Open a new file whose caches stay small however much is written."""
+    file = h5py.File(target, "w", rdcc_nbytes=CACHE_BYTES)
+    config = file.id.get_mdc_config()
+    config.set_initial_size, config.initial_size = True, CACHE_BYTES
+    config.min_size = config.max_size = CACHE_BYTES
+    file.id.set_mdc_config(config)
+    return file
 
 
 def write_acquisition(file: h5py.File, journal: Journal) -> None:
@@ -33,7 +47,7 @@ def write_acquisition(file: h5py.File, journal: Journal) -> None:
         shape = (journal.count(name),) * variable.grows + variable.record_shape
         dataset = _create(raw, name, shape, variable.dtype, variable.unit, variable.description)
         done = 0
-        for batch in journal.records(name):
+        for batch in journal.records(name, min(slices.block_rows(dataset), _TABLE_ROWS)):
             if variable.grows:
                 dataset[done : done + len(batch)] = batch
             else:
@@ -41,7 +55,9 @@ def write_acquisition(file: h5py.File, journal: Journal) -> None:
             done += len(batch)
     _attach_axes(raw, {name: variable.dims for name, variable in journal.variables.items()})
     events = _Table(file, "events", "event", time="f8", kind=_TEXT, text=_TEXT)
-    events.extend(journal.rows("events").fetchall())
+    logged = journal.rows("events")
+    while rows := logged.fetchmany(_TABLE_ROWS):
+        events.extend(rows)
     events.finish()
     _write_transcript(file, journal)
 
@@ -148,7 +164,7 @@ class _Stream:
 
     def add(self, data: bytes) -> None:
         self._pending += data
-        if len(self._pending) > 4 * _CHUNK_BYTES:
+        if len(self._pending) > _CHUNK_BYTES:
             self._flush()
 
     def finish(self) -> None:
@@ -176,8 +192,7 @@ def _append(dataset: h5py.Dataset, values: NDArray[Any]) -> None:
 def _create(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, unit: str, about: str) -> h5py.Dataset:
     options = {}
     if shape and all(shape):
-        rows = _CHUNK_BYTES // (np.dtype(dtype).itemsize * math.prod(shape[1:]))
-        options = {"chunks": (min(max(rows, 1), shape[0]), *shape[1:]), "fletcher32": True}
+        options = {"chunks": slices.chunks(shape, np.dtype(dtype).itemsize), "fletcher32": True}
     dataset = group.create_dataset(name, shape, dtype, **options)
     dataset.attrs["units"] = unit or "1"
     if about:

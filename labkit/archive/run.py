@@ -4,7 +4,10 @@ import io
 import json
 import math
 import os
+import shutil
 import sqlite3
+import tempfile
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from datetime import datetime
@@ -16,13 +19,15 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.archive import layout
+from labkit.archive import layout, slices
 from labkit.archive.journal import Journal
-from labkit.errors import InputError, choices
+from labkit.errors import ArchiveError, InputError, choices
 from labkit.results import Array, Contribution, Result, Verdict
 
 if TYPE_CHECKING:
     import skrf
+
+_MOST_IN_MEMORY_BYTES = 1 << 24
 
 
 class Event(NamedTuple):
@@ -45,9 +50,9 @@ class Exchange(NamedTuple):
 class Run:
     """One archived run. It reads its file only when asked, never holds it open, and never changes it."""
 
-    def __init__(self, path: Path, image: bytes | None = None) -> None:
+    def __init__(self, path: Path, copy: "bytes | _Scratch | None" = None) -> None:
         self.path = path
-        self._image = image
+        self._copy = copy  # a journal, laid out as a run file
         with self._open() as file:
             head = dict(file.attrs)
             _check_format(path, head)
@@ -155,16 +160,17 @@ class Run:
 
     @contextmanager
     def _open(self) -> Iterator[h5py.File]:
+        source = io.BytesIO(self._copy) if isinstance(self._copy, bytes) else (self._copy or self).path
         try:
             # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
-            with h5py.File(io.BytesIO(self._image) if self._image else self.path, "r", locking=False) as file:
+            with h5py.File(source, "r", locking=False, rdcc_nbytes=layout.CACHE_BYTES) as file:
                 yield file
         except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
             raise InputError(f"{self.path} is damaged, or is not a labkit run: {error}") from error
 
 
 class Arrays(Mapping[str, NDArray[Any]]):
-    """A run's arrays by name; `describe` gives one with its unit and axes."""
+    """A run's arrays by name. `describe` gives one with its unit and axes; `read` and `blocks` give parts of one."""
 
     def __init__(self, run: Run, group: str) -> None:
         self._run, self._group = run, group
@@ -189,6 +195,31 @@ class Arrays(Mapping[str, NDArray[Any]]):
             dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
             return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
 
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Return an array's shape, without reading it."""
+        with self._dataset(name) as dataset:
+            return tuple(dataset.shape)
+
+    def read(self, name: str, *index: slices.Index) -> NDArray[Any]:
+        """Return part of an array, without loading the rest.
+
+        Each axis in turn takes a number, a slice, a mask or a list of numbers. Lists pick along their own axes,
+        independently: `read("s", [0, 5], [1, 2, 3])` has the shape (2, 3).
+        """
+        with self._dataset(name) as dataset:
+            return slices.read(dataset, index)
+
+    def blocks(self, name: str) -> Iterator[tuple[slice, NDArray[Any]]]:
+        """Go along an array's first axis a megabyte or two at a time, yielding which rows they are and their values."""
+        shape = self.shape(name)
+        if not shape:
+            raise IndexError(f"{name!r} is one number, and has no rows")
+        with self._dataset(name) as dataset:
+            step = slices.block_rows(dataset)
+        for start in range(0, shape[0], step):
+            rows = slice(start, min(start + step, shape[0]))
+            yield rows, self.read(name, rows)
+
     @contextmanager
     def _dataset(self, name: str) -> Iterator[h5py.Dataset]:
         if name not in self._names:
@@ -210,11 +241,24 @@ def load_run(path: str | os.PathLike[str]) -> Run:
         return Run(path)
     image = io.BytesIO()
     try:
-        with closing(Journal.open(path)) as journal, h5py.File(image, "w") as file:
-            layout.write_acquisition(file, journal)
+        with closing(Journal.open(path)) as journal:
+            scratch = _Scratch() if journal.size_bytes() > _MOST_IN_MEMORY_BYTES else None
+            with layout.create(scratch.path if scratch else image) as file:
+                layout.write_acquisition(file, journal)
     except sqlite3.Error as error:
         raise InputError(f"{path} is damaged, or is not a labkit journal: {error}") from error
-    return Run(path, image.getvalue())
+    except OSError as error:
+        raise ArchiveError(f"cannot lay {path} out in the temporary folder: {error}. Free some space there") from error
+    return Run(path, scratch or image.getvalue())
+
+
+class _Scratch:
+    """A temporary file that lasts as long as this does."""
+
+    def __init__(self) -> None:
+        folder = tempfile.mkdtemp(prefix="labkit-")
+        self.path = Path(folder) / "run.h5"
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
 
 
 def _check_format(path: Path, head: Mapping[str, Any]) -> None:

@@ -24,7 +24,7 @@ def seal(journal: Journal, analyse: Callable[[Run], Findings] | None) -> tuple[R
     draft = final.with_suffix(".part")
     failure = None
     try:
-        with h5py.File(draft, "w") as file:
+        with layout.create(draft) as file:
             layout.write_acquisition(file, journal)
         if analyse:
             failure = _add_findings(draft, analyse)
