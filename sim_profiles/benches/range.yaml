@@ -2,8 +2,22 @@ description: A 20 m antenna range, with a uniformly lit circular aperture on the
 
 instruments:
   source: keysight-mxg
-  analyzer: keysight-x-series
+  analyzer:
+    profile: keysight-x-series
+    figures: {trigger_inputs: {1: positioner}}
+  vna: keysight-pna  # not connected: it takes the place of the source and the analyser
+  power-meter:  # not connected: it takes the analyser's place
+    profile: rs-nrp
+    figures:  # a diode sensor, since a thermal one would see little but the main beam
+      mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2, meter_tolerance: 0.2 %, zero_tolerance: 30 pW}
+      bridge: {imbalance: 0 W, drift: 10 pW}
+      noise: 20 pW
+      stale_zero: 200 pW
+      zero_limit: 10 nW
   positioner: ets-lindgren
+  elevation: ets-lindgren
+  roll: ets-lindgren
+  source-roll: ets-lindgren
   counter:
     profile: keysight-53230a
     figures: {timebase: &timebase {tolerance: 1 ppm}}
@@ -11,9 +25,23 @@ instruments:
 parts:
   coupler: {type: coupler, coupling: 10 dB, loss: 1 dB, swr: 1.1, tolerance: {coupling: 0.5 dB}}
   horn: {type: horn, gain: 20 dB, swr: 1.15, tolerance: {gain: 0.3 dB}}
-  range: {type: range, distance: 20 m, turntable: positioner}
+  range:
+    type: range
+    distance: 20 m
+    turntable: positioner
+    elevation_table: elevation
+    roll_table: roll
+    source_roll_table: source-roll
+    tolerance: {distance: &distance-tolerance 20 mm}
   dut: {type: circular-aperture, diameter: 0.30 m}
   cable: {type: line, length: 2 m, permittivity: 2.1, loss: 2 dB, at: 10 GHz, tolerance: {loss: 0.1 dB}}
+
+  # Spares. Any antenna fits either end of the range.
+  reference: {type: horn, gain: 16.5 dB, swr: 1.1, uncertainty: {gain: 0.3 dB}}
+  spare: {type: horn, gain: 15 dB, swr: 1.2, tolerance: {gain: 1 dB}}
+  pyramid: {type: pyramidal-horn, width: 164.886 mm, height: 82.443 mm, apex_h: 179.875 mm, apex_e: 179.875 mm}
+  twin: {type: twin, of: dut}
+  thru: {type: line, length: 0 m}
 
 connections:
   source.1: coupler.1
@@ -27,7 +55,13 @@ connections:
 bench:
   device: {name: 0.30 m circular aperture, frequency: 10 GHz, switched_by: source}
   paths:
-    analyzer: [{name: cable, loss: 2 dB, tolerance: 0.1 dB}]
+    analyzer: &cable [{name: cable, loss: 2 dB, tolerance: 0.1 dB}]
+    power-meter: *cable
     counter: [{name: coupler, loss: 10 dB, tolerance: 0.5 dB, swr: 1.1}]
   range: {distance: 20 m, aperture: 0.30 m, travel: [-180 deg, 180 deg]}
+  mount: *mount
+  vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
+  source: {level_uncertainty: 0.2 dB, swr: 1.222}
+  # The simulated analyser's scale, filters and reference are exact.
+  analyzer: {level_tolerance: 0.3 dB, swr: 1.2, scale_tolerance: 0 dB, bandwidth_tolerance: 0, timebase_tolerance: 0}
   timebase: *timebase

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from labkit.errors import InputError
-from labkit.sim.parts.kind import Kind, make_part
+from labkit.errors import InputError, choices
+from labkit.sim.parts.kind import Kind, Placed, make_part
 from labkit.sim.world import Complexes, Reals
 from labkit.theory import antennas, networks, waveguide
 from labkit.theory.antenna_horns import TE11_ROOT
@@ -69,6 +69,35 @@ class Antenna(Kind):
         turn = np.exp(1j * np.angle(1 + own))
         through = turn * np.sqrt(np.maximum(1 - np.abs(s11) ** 2, 0))
         return networks.matrix(f, [[s11, through], [through, -s11.conj() * turn**2]])
+
+
+class Twin(Antenna, type="twin"):
+    """An exact copy of another antenna on the bench, with its true gain and match."""
+
+    of: str
+
+    @property
+    def model(self) -> antennas.Antenna:
+        return self._original.model
+
+    def prepare(self) -> int:
+        if stated := self.model_fields_set - {"of", "roll"}:
+            raise InputError(f"{min(stated)}: a twin takes this from {self.of!r}: state it there")
+        return 2
+
+    def check(self) -> None:
+        if self.of not in self.site.world.parts:
+            raise InputError(f"of: there is no part {self.of!r}. {choices(self.of, self.site.world.parts)}")
+
+    def scattering(self, f: Reals, time_s: Reals) -> Complexes:
+        return self._original._feed(f, self.site.world.mate(f"{self.site.name}.2") is not None)
+
+    @property
+    def _original(self) -> Antenna:
+        part = self.site.world.parts[self.of]
+        if not (isinstance(part, Placed) and isinstance(part.truth, Antenna)) or isinstance(part.truth, Twin):
+            raise InputError(f"{self.site.name} is the twin of {self.of!r}, which must be an antenna and no twin")
+        return part.truth
 
 
 class Horn(Antenna, type="horn"):
