@@ -19,6 +19,7 @@ _PREFIXES = {symbol: exponent for exponent, symbol in _SYMBOLS.items()} | {"g": 
 _SCALED_UNITS = ("Hz", "Hz/V", "s", "m", "W", "V", "A", "F", "H", "ohm", "J")
 _OTHER_SPELLINGS = {
     "": {"%": "0.01", "ppm": "1e-6", "ppb": "1e-9"},
+    "dBi": {"db": "1"},
     "deg": {"°": "1", "degree": "1", "degrees": "1"},
     "deg/s": {"°/s": "1", "rpm": "6"},
     "m": {"cm": "0.01", "in": "0.0254", "mil": "0.0000254", "ft": "0.3048"},

@@ -18,10 +18,12 @@ _PORT = {"swr": "", "magnitude": "", "phase": "deg"}
 COLUMNS = {
     "loss": {"loss": "dB", "tolerance": "dB", "uncertainty": "dB", "swr": ""},
     "calibration_factor": {"calibration_factor": "", "uncertainty": "", **_PORT, "reflection_uncertainty": ""},
+    "gain": {"gain": "dBi", "uncertainty": "dB", "tolerance": "dB"},
     "reflection": {"magnitude": "", "phase": "deg", "reflection_uncertainty": ""},
 }
 _RANGES = {
     "loss": (-200.0, 400.0),
+    "gain": (-60.0, 90.0),
     "tolerance": (0.0, 100.0),
     "uncertainty": (0.0, 100.0),
     "reflection_uncertainty": (0.0, 1.0),
@@ -130,6 +132,7 @@ def _figure(name: str) -> PlainValidator:
 _PLAIN = PlainSerializer(lambda value: value.model_dump(mode="json") if isinstance(value, Schema) else value)
 Loss = Annotated[float | Table, _figure("loss"), _PLAIN]
 CalibrationFactor = Annotated[float | Table, _figure("calibration_factor"), _PLAIN]
+Gain = Annotated[float | Table, _figure("gain"), _PLAIN]
 Reflection = Annotated[Polar | Table, _figure("reflection"), _PLAIN]
 
 

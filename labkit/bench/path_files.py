@@ -16,7 +16,7 @@ from labkit.formats.path_tables import Columns, read_figures
 from labkit.schema import Schema, validate
 
 _Part = TypeVar("_Part", bound=Schema)
-_FIGURES = ("loss", "calibration_factor", "reflection")
+_FIGURES = ("loss", "gain", "calibration_factor", "reflection")
 _NOT_FED = {"vna", "positioner"}  # roles to which the device's match means nothing
 _IMPEDANCES_OHM = (50.0, 1.0)  # the second is how waveguide is often written
 _LEAST_TRANSMISSION = 1e-10
@@ -56,6 +56,8 @@ class PathFiles:
     def _read(self, name: str, figure: str, part: Any) -> Table:
         path, facts = self._folder / name, dict[str, Any](file=name)
         suffix = path.suffix.lower()
+        if figure == "gain" and (suffix in (".h5", ".ts") or suffix[2:-1].isdigit()):
+            raise InputError(f"{path} is not a table; a gain is a value, rows, or a text file of frequency and gain")
         if suffix == ".h5":
             columns = self._measured(path, figure, part, facts)
         elif suffix == ".ts" or (suffix[:2], suffix[-1:], suffix[2:-1].isdigit()) == (".s", "p", True):

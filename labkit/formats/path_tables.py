@@ -1,4 +1,4 @@
-"""Tables against frequency of a loss, a calibration factor or a reflection."""
+"""Tables against frequency of a loss, an antenna's gain, a calibration factor or a reflection."""
 
 import math
 
@@ -19,8 +19,9 @@ _GAIN = r"gain|s21|s12|s31|s41|transmission"
 _NAMES = {
     "frequency": r"f|freq\w*",
     "loss": rf"(?:insertion |cable |path )?loss|il|att|atten\w*|coupling(?: factor)?|{_GAIN}",
-    "tolerance": r"(?:loss )?(?:± )?tol(?:erance)?(?: ±)?|±",
-    "uncertainty": rf"(?:loss |{_FACTOR} )?{_UNCERTAINTY}",
+    "gain": r"(?:antenna |reali[sz]ed |ieee )?gain|g",
+    "tolerance": r"(?:loss |gain )?(?:± )?tol(?:erance)?(?: ±)?|±",
+    "uncertainty": rf"(?:loss |gain |{_FACTOR} )?{_UNCERTAINTY}",
     "swr": r"v?swr",
     "calibration_factor": _FACTOR,
     "magnitude": rf"{_GAMMA}|(?:{_GAMMA} )?mag(?:nitude)?",
@@ -63,6 +64,7 @@ def _named(table: TextTable, names: list[str], path: FilePath) -> dict[str, Colu
 
 def _example(main: str) -> str:
     rest = {"loss": "Loss (dB), Tolerance (dB)", "magnitude": "Magnitude, Phase (deg)"}
+    rest["gain"] = "Gain (dBi), Uncertainty (dB)"
     return f"'Frequency (GHz), {rest.get(main, 'Cal factor (%), Uncertainty (%)')}'"
 
 
