@@ -89,7 +89,8 @@ def _best_looks(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> R
     if coarse and sweep.bin_hz:
         looks = np.vstack([looks, np.zeros(sweep.points) + np.linspace(-0.4, 0.4, 5)[:, None]])
     if sweep.bin_hz and sweep.rbw_hz * period < 2:
-        looks = np.clip((np.round((offset + looks * width) * period) / period - offset) / width, -0.5, 0.5)
+        on_line = (np.round((offset + looks * width) * period) / period - offset) / width
+        looks = _within_bin(on_line, 1 / (period * width))
     if sweep.resolves(modulation):
         return looks
     moments = crests_s(sweep, modulation, offset + looks * sweep.bin_hz)
@@ -119,9 +120,13 @@ def crests_s(sweep: Sweep, modulation: Modulation, offset: Reals | float = 0.0) 
 def _moved_to(sweep: Sweep, looks: Reals, moment: Reals | float, period: float) -> Reals:
     """Move each look to the nearest time at which the modulation is at `moment`, as far as its bin allows."""
     shift = (moment - sweep.times_s - looks * sweep.bin_s + period / 2) % period - period / 2
-    moved = looks + shift / sweep.bin_s
-    other = moved - np.sign(moved) * period / sweep.bin_s  # if the nearest falls outside the bin, its neighbour may not
-    return np.asarray(np.clip(np.where((abs(moved) > 0.5) & (abs(other) <= 0.5), other, moved), -0.5, 0.5))
+    return _within_bin(looks + shift / sweep.bin_s, period / sweep.bin_s)
+
+
+def _within_bin(looks: Reals, spacing: float) -> Reals:
+    """Keep looks at a line or a pulse inside their bins: if the nearest falls outside, its neighbour may not."""
+    other = looks - np.sign(looks) * spacing
+    return np.asarray(np.clip(np.where((abs(looks) > 0.5) & (abs(other) <= 0.5), other, looks), -0.5, 0.5))
 
 
 def filtered_power(sweep: Sweep, offset: Reals, time: Reals, modulation: Modulation | None) -> Reals:
