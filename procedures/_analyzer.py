@@ -11,7 +11,7 @@ from labkit.analysis.spectrum import Sweep, centre_hz, is_pulsed
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
-from labkit.instruments import AnalyzerSettings
+from labkit.instruments import AnalyzerSettings, Trace
 from labkit.run import Session
 from labkit.units import format_quantity
 
@@ -97,20 +97,31 @@ class Receiver:
             low, high, asked = (format_quantity(each, "Hz") for each in (*self.band_hz, frequency_hz))
             raise InputError(f"the analyser covers {low} to {high}, so it cannot see {asked}")
 
+    def configure(self, settings: AnalyzerSettings, extra_db: float = 0.0) -> AnalyzerSettings:
+        """Set up a trace at the present attenuation, unless that is done already, and return it as read back."""
+        attenuation_db = min(self.attenuation_db + extra_db, self._most_db)
+        # On some analysers the reference level sets the IF gain, so it follows the attenuation.
+        reference_dbm = min(attenuation_db - STEP_DB, self.analyzer.limits["reference_dbm"][1])
+        asked = replace(settings, attenuation_db=attenuation_db, reference_dbm=reference_dbm)
+        if self._actual is None or asked != self._asked or self.analyzer.settings is not self._actual:
+            self._asked, self._actual = asked, self.analyzer.configure(asked)
+        return self._actual
+
+    def accepts(self, trace: Trace, extra_db: float = 0.0) -> bool:
+        """Whether a trace is clear of overload. If not, attenuation is added, and it must be taken again."""
+        mixer_dbm = trace.power_dbm.max() - min(self.attenuation_db + extra_db, self._most_db)
+        # Not every analyser has an overload flag, and a flag comes only in compression.
+        if trace.overload or mixer_dbm > self._mixer_dbm:
+            self._add_attenuation()
+            return False
+        return True
+
     def take(self, settings: AnalyzerSettings, extra_db: float = 0.0) -> Sweep:
         """Return a trace, with `extra_db` more attenuation than is needed if the analyser has it."""
         while True:
-            attenuation_db = min(self.attenuation_db + extra_db, self._most_db)
-            # On some analysers the reference level sets the IF gain, so it follows the attenuation.
-            reference_dbm = min(attenuation_db - STEP_DB, self.analyzer.limits["reference_dbm"][1])
-            asked = replace(settings, attenuation_db=attenuation_db, reference_dbm=reference_dbm)
-            if self._actual is None or asked != self._asked or self.analyzer.settings is not self._actual:
-                self._asked, self._actual = asked, self.analyzer.configure(asked)
-            actual, trace = self._actual, self.analyzer.trace()
-            # Not every analyser has an overload flag, and a flag comes only in compression.
-            if not (trace.overload or trace.power_dbm.max() - attenuation_db > self._mixer_dbm):
+            actual, trace = self.configure(settings, extra_db), self.analyzer.trace()
+            if self.accepts(trace, extra_db):
                 break
-            self._add_attenuation()
         if trace.uncalibrated:
             raise MeasurementError("the sweep is too fast for its filter, so levels read low. Widen the filter.")
         rbw_hz = actual.rbw_hz or math.nan
@@ -121,7 +132,7 @@ class Receiver:
             rbw_hz,
             rbw_hz * self.analyzer.noise_bandwidth_factor,
             rbw_hz * self.analyzer.impulse_bandwidth_factor,
-            attenuation_db,
+            min(self.attenuation_db + extra_db, self._most_db),
             actual.sweep_time_s or math.nan,
             actual.sweeps,
             actual.detector,

@@ -47,6 +47,11 @@ class Meter:
         self._weakest_w: float | None = None
         self.tune(frequency_hz)
 
+    @property
+    def zero_number(self) -> int:
+        """The zero that readings now belong to; -1 before the first."""
+        return self._zero
+
     def tune(self, frequency_hz: float) -> None:
         """Tell the meter the carrier's frequency. Call it too after the mount has been changed."""
         self.instrument.configure(MeterSettings(frequency_hz, self._averages))
@@ -94,7 +99,7 @@ class Meter:
         self._weakest_w = min(abs(mean_w), self._weakest_w or math.inf)
         return mean_w
 
-    def _read_w(self) -> float:
+    def read_w(self) -> float:
         """Return a reading that is not saved unless it is an overload, which is never left to settle."""
         reading_w = self.instrument.read_w()
         if reading_w > self.instrument.power_limits_w[1]:
@@ -109,15 +114,15 @@ class Meter:
         off, `scale_w` is the power that the zero must be good enough for.
         """
         clock, floor_w = self._session.clock, self.instrument.power_limits_w[0]
-        self._read_w()
+        self.read_w()
         end_s, moved, noise_w = clock.now() + self._settle_s, False, list[float]()
-        before_w = self._read_w()
+        before_w = self.read_w()
         while True:
             clock.sleep(max(min(wait_s, end_s - clock.now()), 0.0))
-            now_w = self._read_w()
+            now_w = self.read_w()
             change_w = now_w - before_w
             if not power.is_settled(change_w, scale_w or now_w, floor_w):
-                second_w, third_w = self._read_w(), self._read_w()
+                second_w, third_w = self.read_w(), self.read_w()
                 noise_w.append((now_w - 2 * second_w + third_w) / math.sqrt(6))  # which a trend does not reach
             if power.is_settled(change_w, scale_w or now_w, floor_w, noise_w):
                 return change_w, moved
@@ -137,7 +142,7 @@ class Meter:
     def _save(self, kind: str) -> float:
         """Save one reading with all that it depends on. Its `kind` is "reading", or "zero" with RF off."""
         meter, began_s = self.instrument, self._session.time_s
-        reading_w = self._read_w()
+        reading_w = self.read_w()
         bridge = meter.bridge_voltages()
         row: dict[str, tuple[str, float]] = {
             "time": ("s", (began_s + self._session.time_s) / 2),
