@@ -1,154 +1,276 @@
-"""The figures of an antenna pattern's cut: peak, beamwidth and sidelobes."""
+"""The figures of an antenna pattern's cut, each with its budget, or absent with the reason."""
 
-from dataclasses import dataclass
-from typing import Self
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
-from labkit.errors import MeasurementError
+from labkit.analysis.budget import Budget, Uncertain
+from labkit.analysis.pattern_cut import LOBE_DB, Cut, Estimate, Place, wrap_deg
+from labkit.analysis.pattern_errors import Beam, CutErrors, Drift, Terms
 from labkit.results import Result
 
-Floats = NDArray[np.float64]
+__all__ = ["CLEAR_OF_NOISE_DB", "Cut", "CutErrors", "CutFigures", "Drift", "cut_figures", "wrap_deg"]
 
 CLEAR_OF_NOISE_DB = 10.0
 """A level this far above the noise floor is raised by it by less than 0.5 dB."""
-_LOBE_DB = 1.0  # how far a lobe must stand above the dips beside it, so that ripple and noise make none
-_CROWN_DB, _CROWN_DEG, _FLANK_DB = 0.5, 10.0, 12.0
 _LEAST_STEPS_IN_BEAM = 2.0
+_RIVAL_DB = 0.5
+_NULL_DB = 3.0  # how far a dip must lie below the lobes beside it
+_VAGUE_DB = 6.0  # a depth less certain than this is a factor of two in field, and no longer a figure
+_IN_NOISE = f"is not {CLEAR_OF_NOISE_DB:g} dB above the noise"
+_SIDES = {"left": -1, "right": 1}
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """Levels at ascending angles that run through the main beam without a seam."""
+class _AbsentError(Exception):
+    """Why a figure does not exist."""
 
-    angle_deg: Floats
-    level_db: Floats
-    closed: bool
-    """It goes right round. Its angles then span two turns, the peak in the middle."""
 
-    @classmethod
-    def from_samples(cls, angle_deg: ArrayLike, level_db: ArrayLike) -> Self:
-        """Put samples in order, whatever their order, spacing or turn. Repeats of a direction are averaged."""
-        directions, levels = _merge_repeats(np.asarray(angle_deg, dtype=float), np.asarray(level_db, dtype=float))
-        if len(directions) < 3:
-            raise MeasurementError(f"a pattern needs at least three directions, not {len(directions)}")
-        gaps = np.diff(directions, append=directions[0] + 360)
-        widest, next_widest = np.sort(gaps)[[-1, -2]]
-        count, closed = len(directions), bool(widest <= 1.5 * next_widest and widest < 90)
-        index = levels.argmax() + np.arange(-count + 1, count) if closed else gaps.argmax() + 1 + np.arange(count)
-        angles, levels = directions[index % count] + 360 * (index // count), levels[index % count]
-        peak_deg = angles[count - 1 if closed else levels.argmax()]
-        return cls(angles + (wrap_deg(peak_deg) - peak_deg), levels, closed)
+def cut_figures(
+    cut: Cut, floor_db: float = -np.inf, errors: CutErrors | None = None, cross: Cut | None = None
+) -> tuple[dict[str, Result], list[str]]:
+    """Return a cut's figures, and warnings. `cross` is the cross-polar cut, on the same scale of level.
+
+    >>> angles = np.arange(-90, 91, 2.0)
+    >>> results, _ = cut_figures(Cut.from_samples(angles, -12 * (angles / 30) ** 2))
+    >>> round(results["beamwidth"].value, 2), results["front_to_back"].note
+    (30.0, 'the direction opposite the peak was not scanned')
+    """
+    figures = CutFigures(cut, floor_db, errors, cross)
+    return figures.results(), figures.warnings()
+
+
+class CutFigures:
+    """The figures of one cut, each worked out when it is asked for."""
+
+    def __init__(
+        self, cut: Cut, floor_db: float = -np.inf, errors: CutErrors | None = None, cross: Cut | None = None
+    ) -> None:
+        self._cut, self._cross, self._errors, self._budget = cut, cross, errors or CutErrors(), Budget()
+        self._stated, self._floor_db, self._clear_db = errors is not None, floor_db, floor_db + CLEAR_OF_NOISE_DB
+        self._direction, self._peak = cut.lobe(cut.top)
+        self.peak_db = self._peak.value
+        left, right = (cut.crossing(self.peak_db - 3, side) for side in (-1, 1))
+        self._half_power = (left, right) if left and right else None
+        width_deg = right.value - left.value if left and right else min(np.ptp(cut.angle_deg), 360.0)
+        self._beam = Beam(self._peak, width_deg)
+        self._step_deg = cut.step_deg((left.value, right.value)) if left and right else 0.0
+
+    def results(self, names: Iterable[str] | None = None) -> dict[str, Result]:
+        """Return the named figures, by default all. The cross-polar ones need a cross-polar cut."""
+        table: dict[str, tuple[Callable[[], Uncertain], str, str]] = {
+            "beamwidth": (partial(self._width, 3.0), "deg", "3 dB beamwidth"),
+            "sidelobe_level": (self._sidelobe_level, "dB", "Highest sidelobe, from the peak"),
+            "sidelobe_direction": (lambda: self._angle(self._sidelobe()[0]), "deg", "Direction of that sidelobe"),
+            "peak_direction": (lambda: self._angle(self._peak_direction()), "deg", "Direction of the peak"),
+            "beamwidth_10db": (partial(self._width, 10.0), "deg", "10 dB beamwidth"),
+            "front_to_back": (self._front_to_back, "dB", "Peak over the opposite direction"),
+        }
+        if self._cross:
+            table["cross_polar_discrimination"] = self._discrimination, "dB", "Co-polar over cross-polar, at the peak"
+            table["cross_polar_level"] = self._cross_level, "dB", "Highest cross-polar level, from the co-polar peak"
+        for word, side in _SIDES.items():
+            table[f"beam_edge_{word}"] = partial(self._edge_angle, side), "deg", f"−3 dB direction, {word} of the peak"
+        for word, side in _SIDES.items():
+            table[f"null_{word}_direction"] = partial(self._null_angle, side), "deg", f"First null, {word} of the peak"
+            table[f"null_{word}_depth"] = partial(self._null_depth, side), "dB", "Level in that null, from the peak"
+        return {name: self._result(*table[name]) for name in names or table if name in table}
+
+    def warnings(self) -> list[str]:
+        """Return what a reader of the figures should know."""
+        warnings = []
+        if self._coarse:
+            warnings.append(f"Beamwidth and sidelobes are not given: {self._coarse}.")
+        elif self._beam.width_deg < 2 * _LEAST_STEPS_IN_BEAM * self._step_deg:
+            steps = self._beam.width_deg / self._step_deg
+            warnings.append(f"The beam is only {steps:.1f} steps wide, so its figures are rough. Use a smaller step.")
+        if self._at_end and not self._flat:
+            warnings.append("The main beam may lie outside the scan: the highest level is at an end of the scan.")
+        if rivals := [angle for angle, level in self.lobes() if level > -_RIVAL_DB]:
+            warnings.append(
+                f"The lobe at {rivals[0]:.1f}° is within {_RIVAL_DB:g} dB of the peak, so either may be the main beam."
+            )
+        return warnings
+
+    def lobes(self) -> list[tuple[float, float]]:
+        """Return the direction of each sidelobe that clears the noise, and its level from the peak."""
+        found = (self._cut.summit(index) for index in self._lobes if self._cut.level_db[index] >= self._clear_db)
+        return sorted((wrap_deg(angle), level - self.peak_db) for angle, level in found)
+
+    def nulls(self) -> list[float]:
+        """Return the direction of each null between lobes that clear the noise."""
+        dips = self._dips[self._dips > self._cut.top] if self._cut.closed else self._dips
+        return sorted(wrap_deg(self._cut.dip(index, self._clear_db).angle.value) for index in dips)
+
+    def _result(self, figure: Callable[[], Uncertain], unit: str, description: str) -> Result:
+        try:
+            result = self._budget.result(figure(), unit, description)
+        except _AbsentError as reason:
+            return Result(None, unit, None, description, str(reason))
+        # Interpolation alone would pass for the uncertainty of a pattern of which nothing else is known.
+        return result if self._stated else replace(result, U95=None)
+
+    def _error(self, terms: Terms, unit: str) -> Uncertain:
+        return self._errors.of(self._budget, terms, self._beam, self._floor_db, unit)
+
+    def _angle(self, angle: Estimate) -> Uncertain:
+        return wrap_deg(angle.value) + self._error([(angle, 1.0)], "deg")
+
+    def _relative(self, level: Estimate, *more: tuple[Estimate, float]) -> Uncertain:
+        return level.value - self.peak_db + self._error([(level, 1.0), (self._peak, -1.0), *more], "dB")
 
     @property
-    def top(self) -> int:
-        """The index of the highest sample."""
-        return len(self.angle_deg) // 2 if self.closed else int(self.level_db.argmax())
+    def _flat(self) -> bool:
+        return bool(np.ptp(self._cut.level_db) < LOBE_DB)
 
-    def summit(self, index: int) -> tuple[float, float]:
-        """Return the angle and level of the lobe at this sample, from a polynomial fitted to the field round it."""
-        angles, levels = self.angle_deg - self.angle_deg[index], self.level_db - self.level_db[index]
-        left, right = _flank(-angles[index::-1], levels[index::-1]), _flank(angles[index:], levels[index:])
+    @property
+    def _at_end(self) -> bool:
+        return not self._cut.closed and self._cut.top in (0, len(self._cut.angle_deg) - 1)
+
+    @property
+    def _coarse(self) -> str:
+        coarse = self._beam.width_deg < _LEAST_STEPS_IN_BEAM * self._step_deg
+        return f"steps of {self._step_deg:g}° are too coarse for this beam" if coarse else ""
+
+    def _peak_direction(self) -> Estimate:
+        if self._flat:
+            raise _AbsentError(f"the level varies by less than {LOBE_DB:g} dB, so there is no peak")
+        if self._at_end:
+            raise _AbsentError("the highest level is at an end of the scan")
+        if self.peak_db < self._clear_db:
+            raise _AbsentError(f"the peak {_IN_NOISE}")
+        return self._direction
+
+    def _edges(self, drop_db: float) -> tuple[Estimate, Estimate]:
+        level_db = self.peak_db - drop_db
+        if level_db < self._clear_db:
+            raise _AbsentError(f"the level {drop_db:g} dB below the peak {_IN_NOISE}")
+        left, right = (drop_db == 3 and self._half_power) or (self._cut.crossing(level_db, side) for side in (-1, 1))
         if not (left and right):
-            return float(self.angle_deg[index]), float(self.level_db[index])
-        near = slice(index - left, index + right + 1)
-        field = np.polynomial.Polynomial.fit(angles[near], 10 ** (levels[near] / 20), min(left + right, 4))
-        turning = np.clip(field.deriv().roots().real, angles[near][0], angles[near][-1])
-        offset = max([0.0, *turning], key=lambda angle: float(field(angle)))
-        return float(self.angle_deg[index] + offset), float(self.level_db[index] + 20 * np.log10(field(offset)))
+            where = "" if self._cut.closed else " on both sides of the peak within the scan"
+            raise _AbsentError(f"the level never falls {drop_db:g} dB{where}")
+        if self._coarse:
+            raise _AbsentError(self._coarse)
+        return left, right
 
-    def edges(self, drop_db: float) -> tuple[float, float] | None:
-        """Return the first angle either side of the peak at which the level is `drop_db` down, if both exist."""
-        from scipy.interpolate import PchipInterpolator
+    def _width(self, drop_db: float) -> Uncertain:
+        left, right = self._edges(drop_db)
+        terms = [(right, 1.0), (left, -1.0), (self._peak, float(left.per_db.sum() - right.per_db.sum()))]
+        widened = self._errors.distance_on_width(self._budget, drop_db)
+        return (right.value - left.value) * (1 + widened) + self._error(terms, "deg")
 
-        top, target_db = self.top, self.summit(self.top)[1] - drop_db
-        below = np.flatnonzero(self.level_db <= target_db)
-        if top in below or not (below < top).any() or not (below > top).any():
-            return None
-        # A monotone cubic through the field follows a beam's flank far better than straight lines in dB.
-        flank = PchipInterpolator(self.angle_deg, 10 ** ((self.level_db - target_db) / 20))
-        crossings = flank.solve(1.0, extrapolate=False)
-        peak_deg = self.angle_deg[top]
-        return float(crossings[crossings < peak_deg].max()), float(crossings[crossings > peak_deg].min())
+    def _edge_angle(self, side: int) -> Uncertain:
+        edge = self._edges(3.0)[side > 0]
+        widened = self._beam.width_deg / 2 * self._errors.distance_on_width(self._budget, 3.0)
+        terms = [(edge, 1.0), (self._peak, -float(edge.per_db.sum()))]
+        return wrap_deg(edge.value) + widened + self._error(terms, "deg")
 
-    def step_deg(self, edges: tuple[float, float]) -> float:
-        """Return the widest step between the samples that span these angles."""
-        first, last = np.searchsorted(self.angle_deg, edges)
-        return float(np.diff(self.angle_deg[max(first - 1, 0) : last + 1]).max())
-
-    def highest_sidelobe(self, edges: tuple[float, float]) -> tuple[float, float] | None:
-        """Return the angle and level of the highest whole lobe outside the main beam's `edges`."""
+    @cached_property
+    def _lobes(self) -> list[int]:
+        """The highest sample of each whole lobe outside the main beam, highest first."""
         from scipy.signal import find_peaks
 
-        lobes = find_peaks(self.level_db, prominence=_LOBE_DB)[0]
-        outside = lobes[(self.angle_deg[lobes] - edges[0]) % 360 > edges[1] - edges[0]]
-        return max((self.summit(index) for index in outside), key=lambda lobe: lobe[1], default=None)
+        if self._coarse or not self._half_power:
+            return []
+        cut, left = self._cut, self._half_power[0].value
+        # Noise alone makes peaks on a weak flank, so a lobe must stand out by more than the noise can move the field.
+        level = cut.level_db
+        needed_db = LOBE_DB + (6 * self._errors.noise_db(level) if self._errors.noise_db else 0 * level)
+        found = find_peaks(level, prominence=(needed_db, None))[0]
+        if cut.closed:
+            found = found[found > cut.top]
+        outside = found[(cut.angle_deg[found] - left) % 360 > self._beam.width_deg]
+        return [int(index) for index in outside[np.argsort(-level[outside], kind="stable")]]
 
+    def _sidelobe(self) -> tuple[Estimate, Estimate]:
+        self._edges(3.0)
+        levels = self._cut.level_db
+        if not (clear := [index for index in self._lobes if levels[index] >= self._clear_db]):
+            if self._lobes or levels.min() < self._clear_db:
+                raise _AbsentError(f"no whole sidelobe stands {CLEAR_OF_NOISE_DB:g} dB above the noise")
+            raise _AbsentError("the scan holds no whole sidelobe")
+        near = [self._cut.lobe(index) for index in clear[:8] if levels[index] > levels[clear[0]] - 3]
+        angle, level = max(near, key=lambda lobe: lobe[1].value)
+        if not self._cut.closed and (end_db := self._rising_end_db()) > level.value:
+            raise _AbsentError(f"the highest sidelobe, at least {end_db - self.peak_db:.1f} dB, is cut off by the scan")
+        return angle, level
 
-def _merge_repeats(angle_deg: Floats, level_db: Floats) -> tuple[Floats, Floats]:
-    """Return distinct directions, ascending within one turn. Two far closer than their neighbours count as one."""
-    directions, which = np.unique(np.round(angle_deg % 360, 6) % 360, return_inverse=True)
-    levels = np.bincount(which, level_db) / np.bincount(which)
-    gaps = np.diff(directions, append=directions[:1] + 360)
-    twins = gaps < 0.3 * np.minimum(np.roll(gaps, 1), np.roll(gaps, -1))
-    directions, levels = directions + twins * gaps / 2, np.where(twins, (levels + np.roll(levels, -1)) / 2, levels)
-    kept = ~np.roll(twins, 1)
-    return directions[kept], levels[kept]
+    def _rising_end_db(self) -> float:
+        """The highest level at an end of the scan that belongs to a lobe other than the main beam."""
+        levels, top = self._cut.level_db, self._cut.top
+        ends = [side[-1] for side in (levels[top::-1], levels[top:]) if side[-1] > side.min() + LOBE_DB]
+        return float(max(ends, default=-math.inf))
 
+    def _sidelobe_level(self) -> Uncertain:
+        level = self._sidelobe()[1]
+        return self._relative(level) + self._errors.distance_on_level(self._budget, level.value - self.peak_db)
 
-def _flank(angle_deg: Floats, level_db: Floats) -> int:
-    """Return how many samples beyond a lobe's highest, the first here, belong in the fit of its top.
+    @cached_property
+    def _dips(self) -> np.typing.NDArray[np.intp]:
+        """The lowest sample of each null. All that lies in the noise between two lobes counts as one."""
+        from scipy.signal import find_peaks
 
-    On a fine grid that is the whole crown, which averages noise. On a coarse one it is two, unless a null comes first.
-    """
-    crown = int(np.argmin(np.append((level_db > -_CROWN_DB) & (angle_deg < _CROWN_DEG), False))) - 1
-    if len(level_db) > 2 and -_FLANK_DB < level_db[2] < level_db[1]:
-        return max(crown, 2)
-    return max(crown, min(len(level_db) - 1, 1))
+        if self._coarse or not self._half_power:
+            return np.zeros(0, np.intp)
+        levels = self._cut.level_db
+        _, found = find_peaks(-np.maximum(levels, self._clear_db - _NULL_DB), prominence=_NULL_DB, plateau_size=1)
+        spans = zip(found["left_edges"], found["right_edges"], strict=True)
+        narrow = [(a, b) for a, b in spans if self._cut.angle_deg[b] - self._cut.angle_deg[a] < self._beam.width_deg]
+        return np.array([a + levels[a : b + 1].argmin() for a, b in narrow], np.intp)
 
+    def _null(self, side: int) -> tuple[int, Place]:
+        self._edges(3.0)
+        cut = self._cut
+        beyond = self._dips[side * (self._dips - cut.top) > 0][::side]
+        outward = cut.level_db[cut.top :: side][: abs(beyond[0] - cut.top) if len(beyond) else None]
+        if (sunk := np.flatnonzero(outward < self._clear_db - _NULL_DB)).size and (
+            not len(beyond) or outward[sunk[0] :].max() >= self._clear_db
+        ):
+            raise _AbsentError("the main beam falls into the noise on this side, which hides any null")
+        if not len(beyond):
+            raise _AbsentError("the scan holds no null on this side")
+        return int(beyond[0]), cut.dip(beyond[0], self._clear_db)
 
-def wrap_deg(angle_deg: float) -> float:
-    """Return the same direction, above −180° and up to 180°.
+    def _null_angle(self, side: int) -> Uncertain:
+        return self._angle(self._null(side)[1].angle)
 
-    >>> wrap_deg(350.0), wrap_deg(-180.0)
-    (-10.0, 180.0)
-    """
-    return 180 - (180 - angle_deg) % 360
+    def _null_depth(self, side: int) -> Uncertain:
+        index, place = self._null(side)
+        lowest_db, level = self._cut.level_db[index], place.level
+        if lowest_db < self._clear_db:
+            raise _AbsentError(f"the null {_IN_NOISE}: it is below {self._clear_db - self.peak_db:.1f} dB")
+        if level and level.value >= self._clear_db and level.doubt < _VAGUE_DB:
+            depth = self._relative(level) + self._errors.distance_on_level(self._budget, level.value - self.peak_db)
+            if 2 * depth.u < _VAGUE_DB:
+                return depth
+        raise _AbsentError(
+            f"the null is deeper than this scan and range resolve: its lowest reading is {lowest_db - self.peak_db:.1f} dB"
+        )
 
+    def _below_peak(self, cut: Cut, turn_deg: float, what: str) -> Uncertain:
+        """The peak over the level of `cut` at `turn_deg` from the peak's direction."""
+        direction = self._peak_direction()
+        if not (level := cut.level_at(direction.value + turn_deg)):
+            raise _AbsentError(f"{what} was not scanned")
+        if level.value < self._clear_db:
+            raise _AbsentError(f"{what} {_IN_NOISE}: the ratio is over {self.peak_db - self._clear_db:.1f} dB")
+        return -self._relative(level, (direction, -float(level.per_deg.sum())))
 
-def cut_figures(cut: Cut, floor_db: float = -np.inf) -> tuple[dict[str, Result], list[str]]:
-    """Return a cut's figures, and warnings. A figure that the cut cannot give is absent, with the reason."""
-    peak_deg, peak_db = cut.summit(cut.top)
-    edges = cut.edges(3.0)
-    warnings: list[str] = []
-    fault = ""
-    if edges is None:
-        fault = "the level never falls 3 dB" + ("" if cut.closed else " on both sides of the peak within the scan")
-    elif (steps := (edges[1] - edges[0]) / cut.step_deg(edges)) < _LEAST_STEPS_IN_BEAM:
-        fault = f"steps of {cut.step_deg(edges):g}° are too coarse for this beam"
-        warnings.append(f"Beamwidth and sidelobes are not given: {fault}.")
-    elif steps < 2 * _LEAST_STEPS_IN_BEAM:
-        warnings.append(f"The beam is only {steps:.1f} steps wide, so its figures are rough. Use a smaller step.")
+    def _front_to_back(self) -> Uncertain:
+        return self._below_peak(self._cut, 180.0, "the direction opposite the peak")
 
-    width = lobe = None
-    lobe_fault = fault
-    if edges and not fault:
-        width, lobe = edges[1] - edges[0], cut.highest_sidelobe(edges)
-        if lobe is None:
-            lobe_fault = "the scan holds no whole sidelobe"
-        elif lobe[1] < floor_db + CLEAR_OF_NOISE_DB:
-            lobe, lobe_fault = None, f"no sidelobe stands {CLEAR_OF_NOISE_DB:g} dB above the noise"
+    def _discrimination(self) -> Uncertain:
+        assert self._cross
+        ratio = self._below_peak(self._cross, 0.0, "the cross-polar level at the peak")
+        return ratio + self._errors.source_purity(self._budget, ratio.x)
 
-    direction, direction_fault = wrap_deg(peak_deg), ""
-    if not cut.closed and cut.top in (0, len(cut.angle_deg) - 1):
-        direction_fault = "the highest level is at an end of the scan"
-        warnings.append(f"The main beam may lie outside the scan: {direction_fault}.")
-    return {
-        "beamwidth": Result(width, "deg", None, "3 dB beamwidth", fault),
-        "sidelobe_level": Result(lobe and lobe[1] - peak_db, "dB", None, "Highest sidelobe, from the peak", lobe_fault),
-        "sidelobe_direction": Result(lobe and wrap_deg(lobe[0]), "deg", None, "Direction of that sidelobe", lobe_fault),
-        "peak_direction": Result(
-            None if direction_fault else direction, "deg", None, "Direction of the peak", direction_fault
-        ),
-    }, warnings
+    def _cross_level(self) -> Uncertain:
+        assert self._cross
+        angle, level = self._cross.lobe(self._cross.top)
+        if level.value < self._clear_db:
+            bound_db = self._clear_db - self.peak_db
+            raise _AbsentError(f"the cross-polar level {_IN_NOISE}: it is below {bound_db:.1f} dB")
+        co_polar = self._cut.level_at(angle.value) or self._peak
+        return self._relative(level) + self._errors.source_purity(self._budget, co_polar.value - level.value)
