@@ -58,7 +58,16 @@ bench:
     analyzer: &cable [{name: cable, loss: 2 dB, tolerance: 0.1 dB}]
     power-meter: *cable
     counter: [{name: coupler, loss: 10 dB, tolerance: 0.5 dB, swr: 1.1}]
-  range: {distance: 20 m, aperture: 0.30 m, travel: [-180 deg, 180 deg]}
+  range:
+    distance: 20 m
+    distance_tolerance: *distance-tolerance
+    aperture: 0.30 m
+    travel: [-180 deg, 180 deg]
+    backlash: 0 deg  # the simulated axes have no play, and their scales are exact
+    angle_tolerance: 0 deg
+    elevation: {positioner: elevation, travel: [-90 deg, 90 deg], backlash: 0 deg, angle_tolerance: 0 deg}
+    roll: {positioner: roll, travel: [-180 deg, 180 deg], backlash: 0 deg, angle_tolerance: 0 deg}
+    source_roll: {positioner: source-roll, travel: [-180 deg, 180 deg], backlash: 0 deg, angle_tolerance: 0 deg}
   mount: *mount
   vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
   source: {level_uncertainty: 0.2 dB, swr: 1.222}

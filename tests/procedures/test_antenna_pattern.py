@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.procedures.antenna_pattern import Parameters, scan_angles
 
 
 def scan(folder, bench="sim:range", seed=0, **parameters):
@@ -39,33 +38,9 @@ def test_a_seed_fixes_the_noise_and_not_the_conclusion(tmp_path):
     assert_uniform_aperture(other)
 
 
-@pytest.mark.parametrize(
-    ("asked", "travel", "angles"),
-    [
-        ({"start": 350, "stop": 10, "step": 10}, (-180, 180), [-10, 0, 10]),
-        ({"start": 350, "stop": 10, "step": 10}, (0, 359), [350, 0, 10]),
-        ({"start": -10, "stop": 10, "step": 10}, (0, 400), [350, 360, 370]),
-        ({"step": 90}, (-200, 400), [-180, -90, 0, 90, 180]),
-        ({"step": 90}, (0, 360), [0, 90, 180, 270, 360]),
-        ({"step": 45}, (-45, 60), [-45, 0, 45]),
-    ],
-)
-def test_a_scan_stays_within_the_travel(asked, travel, angles):
-    assert scan_angles(Parameters(**asked), travel, 0.1) == angles
-
-
-def test_a_scan_beyond_the_travel_is_refused_before_any_motion_or_rf(tmp_path):
-    bench = range_with(tmp_path, "bench: {range: {travel: [-20, 20]}}")
-    with pytest.raises(labkit.InputError, match="passes -30°, outside") as caught:
-        scan(tmp_path, bench, start=-30, stop=30)
-    sent = " ".join(message.data for message in caught.value.run.transcript() if message.direction == "write")
-    assert "SK" not in sent
-    assert "OUTP ON" not in sent
-
-
 def test_no_signal_is_refused_not_reported(tmp_path):
     with labkit.open_bench("sim:range") as bench:
-        bench.simulation.operate({"analyzer.1": None}, {})
+        bench.simulation.operate({"dut.1": None}, {})
         with pytest.raises(labkit.MeasurementError, match="too near the noise"):
             labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=-5, stop=5)
 

@@ -1,0 +1,169 @@
+"""Takes a pattern's readings, and saves each as it comes.
+
+A row along `angle` holds the angles read back, `polarisation`, the number of its `cut`, `time`, and the receiver's
+columns. A row along `reference_time` holds a co-polar reading at home, from which the drift is found.
+"""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+
+from labkit.bench.setup_range import AxisName
+from labkit.errors import MeasurementError
+from labkit.run import Session
+
+from . import _scan_checks as checks
+from ._receivers import Row, open_receiver
+from ._scan_motion import Drive, HandRoll
+from ._scan_plan import Parameters
+from ._scan_route import Pose, centred, connect, coordinates, plan_route
+
+_REFERENCE_EVERY = {"sphere": 1000}
+_USUAL_REFERENCE_EVERY = 120
+
+
+class Scan:
+    """Making one refuses whatever cannot be done. Nothing moves, and RF stays off, until `run`."""
+
+    def __init__(self, plan: Parameters, session: Session) -> None:
+        self._plan, self._session = plan, session
+        self._drives = connect(session)
+        self._route = route = plan_route(plan, session.setup, {key: one.reach for key, one in self._drives.items()})
+        self._drive = self._drives[route.axis]
+        self._receiver = receiver = open_receiver(plan, session)
+        # TRIG
+        outer = {"outer_angle": "deg"} if route.outer_axis else {}
+        columns = {"angle": "deg", **outer, "polarisation": "deg", "cut": "", "time": "s", **receiver.columns()}
+        self._add = session.table("angle", **columns)
+        self._add_reference = session.table(
+            "reference_time", reference_time="s", reference_angle="deg", **receiver.columns("reference_")
+        )
+        self._cuts = self._unreferenced = 0
+        usual = _REFERENCE_EVERY.get(plan.cut, _USUAL_REFERENCE_EVERY)
+        self._reference_every = usual if plan.reference_every is None else plan.reference_every
+
+    def run(self) -> None:
+        session, receiver = self._session, self._receiver
+        self._describe()
+        checks.check_far_field(session, float(receiver.frequencies_hz.max()))
+        self._go(self._route.home)
+        floor_db = receiver.measure_floor()
+        session.save("noise_floor", floor_db, receiver.unit, description="Before the scan")
+        with ExitStack() as rf:
+            rf.enter_context(receiver.rf_on())
+            if self._plan.boresight:
+                self._find_boresight(floor_db)
+            receiver.tune()
+            checks.check_dynamic_range(session, self._refer() - floor_db, f"{self._route.home['azimuth']:g}°")
+            for polarisation, roll_deg in self._route.polarisations.items():
+                self._roll_source(roll_deg, rf)
+                (self._triggered if self._plan.motion == "triggered" else self._stepped)(polarisation)
+            if self._reference_every and self._unreferenced:
+                self._roll_source(self._route.home["source_roll"], rf)
+                self._refer()
+        receiver.measure_floor()
+        for drive in self._drives.values():
+            if isinstance(drive, HandRoll):
+                drive.go(0.0)
+
+    def _roll_source(self, angle_deg: float, rf: ExitStack) -> None:
+        """RF is off while the operator is at the source antenna."""
+        drive = self._drives["source_roll"]
+        if drive.by_hand and drive.angle_deg != angle_deg:
+            rf.close()
+            drive.go(angle_deg)
+            rf.enter_context(self._receiver.rf_on())
+
+    def _stepped(self, polarisation: float) -> None:
+        route, poses = self._route, self._route.cuts(polarisation)
+        for index in self._session.track(range(len(poses) * len(route.angles)), self._label(polarisation)):
+            cut, step = divmod(index, len(route.angles))
+            self._refer_if_due()
+            self._go({**poses[cut], route.axis: route.angles[step]})
+            began_s = self._session.time_s
+            reading = self._receiver.read()
+            time_s = (began_s + self._session.time_s) / 2
+            self._save(self._cuts + cut, polarisation, {"angle": self._drive.angle_deg, "time": time_s, **reading})
+        self._cuts += len(poses)
+
+    # TRIGGERED
+
+    def _save(self, cut: int, polarisation: float, row: Row) -> None:
+        if axis := self._route.outer_axis:
+            row = row | {"outer_angle": self._drives[axis].angle_deg}
+        self._add(cut=cut, polarisation=row["angle"] if self._plan.cut == "polarisation" else polarisation, **row)
+        self._unreferenced += 1
+
+    def _go(self, pose: Pose) -> None:
+        moved = [drive for name, angle in pose.items() if (drive := self._drives[name]).go(angle)]
+        if moved:
+            self._session.clock.sleep(self._plan.settle)
+
+    def _refer_if_due(self) -> None:
+        """Not while the source is rolled by hand: the operator is not sent to and fro."""
+        if not 0 < self._reference_every <= self._unreferenced:
+            return
+        source = self._drives["source_roll"]
+        if not source.by_hand or source.angle_deg == self._route.home["source_roll"]:
+            self._refer()
+
+    def _refer(self) -> float:
+        """Go home, and return the level there."""
+        self._go(self._route.home)
+        began_s = self._session.time_s
+        reading = self._receiver.read("reference_")
+        if self._reference_every:
+            time_s = (began_s + self._session.time_s) / 2
+            self._add_reference(reference_time=time_s, reference_angle=self._drive.angle_deg, **reading)
+        self._unreferenced = 0
+        return float(reading["reference_level"])
+
+    def _find_boresight(self, floor_db: float) -> None:
+        plan, session, route = self._plan, self._session, self._route
+        highest_hz = float(self._receiver.frequencies_hz.max())
+        stride_deg = checks.search_stride_deg(session.setup.range.aperture, highest_hz, plan.step)
+        home = dict(route.home)
+        searches: tuple[tuple[AxisName, str], ...] = (("azimuth", "boresight"), ("elevation", "boresight_elevation"))
+        for name, key in searches:
+            if name not in self._drives:
+                continue
+            reach = self._drives[name].reach
+            if name == "elevation":  # beyond ±90° the antenna is on its back
+                reach = replace(reach, travel=(max(reach.travel[0], -90), min(reach.travel[1], 90)))
+            found = checks.find_beam(session, reach, stride_deg, partial(self._level_at, home, name), floor_db)
+            if found is None:
+                raise MeasurementError(
+                    f"no beam stands above the noise anywhere in the {reach.name}'s travel. "
+                    "Check the cables, the frequency and the polarisation, or raise --power"
+                )
+            home[name] = found
+            session.save(key, found, "deg", description=f"Where the {reach.name} found the beam before the scan")
+            session.say(f"The {reach.name} finds the beam at {found:g}°.")
+        self._route, lost = centred(plan, replace(route, home=home), self._drive.reach)
+        if lost:
+            checks.alert(session, f"Centred on the beam, {lost} steps lie outside the travel, and are left out.")
+        self._go(home)
+
+    def _level_at(self, pose: Pose, name: AxisName, angle_deg: float) -> tuple[float, float]:
+        self._go({**pose, name: angle_deg})
+        return self._drives[name].angle_deg, float(self._receiver.read()["level"])
+
+    def _label(self, polarisation: float) -> str:
+        if self._plan.cut == "polarisation":
+            return "Turning the polarisation"
+        return "Turning the antenna" + ", cross-polar" * bool(polarisation)
+
+    def _describe(self) -> None:
+        plan, route, stated = self._plan, self._route, self._session.setup.range
+        axes = [stated.axis(name) for name in (route.axis, route.outer_axis) if name]
+        scan = {
+            "cut": plan.cut,
+            "motion": "hand" if self._drive.by_hand else plan.motion,
+            "axis": route.axis,
+            "axes": [axis.positioner for axis in axes if axis],
+            "coordinates": coordinates(plan, self._session.setup),
+            "resolution": self._drive.reach.resolution_deg,
+            "one_sided": isinstance(self._drive, Drive) and not self._drive.by_hand,
+            "plane_by_roll": plan.cut == "elevation" and route.axis == "azimuth",
+        }
+        self._session.note("scan", scan)
