@@ -23,6 +23,8 @@ class Curve:
     """In place of `U95`, the lower and upper edge of a band that is not symmetric. An infinite edge is off the plot."""
     covariance: NDArray[Any] | None = None
     """On a Smith chart, that of each point's real and imaginary part, (N, 2, 2): drawn as 95 % regions."""
+    theory: bool = False
+    """Draw it dashed and dark, as what was expected and not what was measured."""
 
     @property
     def edges(self) -> tuple[NDArray[Any], NDArray[Any]] | None:
@@ -77,4 +79,45 @@ class PolarPlot:
     marks: Sequence[Mark] = ()
 
 
-Plot = LinePlot | SmithPlot | PolarPlot
+@dataclass(frozen=True)
+class MapPlot:
+    """A level as colour over two axes. NaN is left grey."""
+
+    title: str
+    x: Axis
+    y: Axis
+    level: Axis
+    x_values: NDArray[Any]
+    y_values: NDArray[Any]
+    levels: NDArray[Any]
+    """Of shape (x, y)."""
+    curves: Sequence[Curve] = ()
+    marks: Sequence[Mark] = ()
+    """Points only."""
+
+
+@dataclass(frozen=True)
+class SurfacePlot:
+    """A level in dB as radius and colour, in three dimensions. z is the antenna's axis, and y is up."""
+
+    title: str
+    level: Axis
+    directions: NDArray[Any]
+    """A mesh of unit vectors, (rows, columns, 3)."""
+    levels: NDArray[Any]
+
+
+@dataclass(frozen=True)
+class EllipsePlot:
+    """A polarisation ellipse, with x to the right and y up. Each curve is a relative field against degrees from x."""
+
+    title: str
+    minor: float
+    """The minor axis over the major."""
+    tilt_deg: float | None
+    """Of the major axis, from x towards y; None where there is none."""
+    notes: Sequence[str] = ()
+    curves: Sequence[Curve] = ()
+
+
+Plot = LinePlot | SmithPlot | PolarPlot | MapPlot | SurfacePlot | EllipsePlot

@@ -96,7 +96,11 @@ def _styles(curves: Sequence[Curve]) -> list[dict[str, Any]]:
     """The first faint curve is a pale twin of the first full one, and so on."""
     styles: list[dict[str, Any]] = []
     for number, curve in enumerate(curves):
-        lap, colour = divmod(sum(other.faint == curve.faint for other in curves[:number]), len(_COLOURS))
+        if curve.theory:
+            styles.append({"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 3.5})
+            continue
+        earlier = sum(other.faint == curve.faint and not other.theory for other in curves[:number])
+        lap, colour = divmod(earlier, len(_COLOURS))
         weight = {"linewidth": 0.8, "alpha": 0.35, "zorder": 2} if curve.faint else {"linewidth": 1.2, "zorder": 3}
         styles.append({"color": _COLOURS[colour], "linestyle": _DASHES[lap % len(_DASHES)], **weight})
     return styles

@@ -1,4 +1,4 @@
-"""Draws Smith charts and polar plots, each on a plane in which the chart is the unit circle."""
+"""Draws Smith charts, polar plots and ellipses, each on a plane in which the chart is the unit circle."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from labkit.plots import Curve, PolarPlot, SmithPlot
+from labkit.plots import Curve, EllipsePlot, PolarPlot, SmithPlot
 from labkit.report.canvas import GRID, MUTED, Canvas, one_line
 from labkit.report.traces import Floats, finite, outline
 from labkit.units import format_quantity
@@ -91,6 +91,27 @@ def draw_polar(plot: PolarPlot, stamp: str) -> Figure:
             canvas.point(mark.label, points[0].real, points[0].imag)
         else:
             canvas.rule(mark.label, points.real, points.imag)
+    return canvas.finish()
+
+
+def draw_ellipse(plot: EllipsePlot, stamp: str) -> Figure:
+    axis = np.exp(1j * np.radians(plot.tilt_deg or 0.0))
+    ellipse = axis * (np.cos(_TURN) + 1j * plot.minor * np.sin(_TURN))
+    canvas = _plane(plot.title, [Curve("Ellipse", _TURN, ellipse), *plot.curves], stamp, 220, -1.2, 1.2)
+    spokes = {angle: np.exp(1j * np.radians(angle)) for angle in range(-150, 181, 30)}
+    rings = [radius * np.exp(1j * _TURN) for radius in (0.25, 0.5, 0.75, 1.0)]
+    _lines(canvas.axes, [*rings, *(np.array([0, end]) for end in spokes.values())], GRID)
+    for angle, end in spokes.items():
+        _note(canvas.axes, 1.12 * end, {0: "x", 90: "y"}.get(angle, f"{angle}°"))
+    canvas.trace(0, ellipse.real, ellipse.imag)
+    canvas.axes.fill(ellipse.real, ellipse.imag, color=canvas.colour(0), alpha=0.08, linewidth=0)
+    if plot.tilt_deg is not None:
+        _lines(canvas.axes, [axis * np.array([-1, 1]), 1j * plot.minor * axis * np.array([-1, 1])], MUTED)
+    for number, curve in enumerate(plot.curves, 1):
+        points = finite(curve.y) * np.exp(1j * np.radians(finite(curve.x)))
+        canvas.trace(number, points.real, points.imag)
+    notes = "\n".join(map(one_line, plot.notes))
+    canvas.axes.text(0, 0.99, notes, transform=canvas.axes.transAxes, va="top", size=7.5, linespacing=1.4)
     return canvas.finish()
 
 

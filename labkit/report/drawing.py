@@ -10,9 +10,10 @@ from typing import Any, Literal
 import matplotlib
 from matplotlib.figure import Figure
 
-from labkit.plots import LinePlot, Plot, PolarPlot, SmithPlot
+from labkit.plots import EllipsePlot, LinePlot, MapPlot, Plot, PolarPlot, SmithPlot, SurfacePlot
 from labkit.report.canvas import GRID, MUTED
-from labkit.report.circular import draw_polar, draw_smith
+from labkit.report.circular import draw_ellipse, draw_polar, draw_smith
+from labkit.report.coloured import draw_map, draw_surface
 from labkit.report.labels import INK
 from labkit.report.rectangular import draw_lines
 
@@ -49,7 +50,7 @@ def picture(plot: Plot, kind: Literal["svg", "png", "pdf"] = "svg", *, simulated
     file = io.BytesIO()
     with _style():
         metadata = _NO_METADATA if kind == "svg" else None
-        draw(plot, simulated=simulated).savefig(file, format=kind, dpi=300, metadata=metadata)
+        draw(plot, simulated=simulated).savefig(file, format=kind, dpi=200 if kind == "svg" else 300, metadata=metadata)
     return file.getvalue()
 
 
@@ -63,6 +64,12 @@ def draw(plot: Plot, *, simulated: bool) -> Figure:
                 return draw_smith(plot, stamp)
             case PolarPlot():
                 return draw_polar(plot, stamp)
+            case EllipsePlot():
+                return draw_ellipse(plot, stamp)
+            case MapPlot():
+                return draw_map(plot, stamp)
+            case SurfacePlot():
+                return draw_surface(plot, stamp)
     raise TypeError(f"a {type(plot).__name__} is not one of the plots in labkit.plots")
 
 

@@ -22,8 +22,8 @@ def draw_lines(plot: LinePlot, stamp: str) -> Figure:
     to_x, to_y = choose_scale(plot.x, all_x), choose_scale(plot.y, all_y)
     axes.set(xscale="log" if plot.x.log else "linear", yscale="log" if plot.y.log else "linear")
     axes.set(xlim=_limits(plot.x, to_x, all_x, 0.0), ylim=_limits(plot.y, to_y, all_y, 0.07))
-    _graduate(axes.xaxis, plot.x, to_x)
-    _graduate(axes.yaxis, plot.y, to_y)
+    graduate(axes.xaxis, plot.x, to_x)
+    graduate(axes.yaxis, plot.y, to_y)
     for number, (x, y, *band) in enumerate(traces):
         canvas.trace(number, to_x(x), to_y(y))
         if band:
@@ -84,7 +84,7 @@ def _limits(axis: Axis, scale: Scale, values: Floats, margin: float) -> tuple[fl
     return (10 ** (low - room), 10 ** (high + room)) if axis.log else (low - room, high + room)
 
 
-def _graduate(ruler: Ruler, axis: Axis, scale: Scale) -> None:
+def graduate(ruler: Ruler, axis: Axis, scale: Scale) -> None:
     ruler.set_label_text(one_line(scale.label))
     if axis.log:
         low, high = sorted(ruler.get_view_interval())

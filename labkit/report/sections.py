@@ -54,7 +54,7 @@ def section(run: Run, anchor: str) -> Section:
             figures.append(_inline(plot, run.simulated, f"{anchor}-{number}-"))
         except Exception as error:  # a plug-in's bad plot must not cost the results their report
             notes.append(f"Plot {number} could not be drawn: {error}")
-    curves = [curve for plot in plots if isinstance(plot, Plot) for curve in plot.curves]
+    curves = [curve for plot in plots if isinstance(plot, Plot) for curve in getattr(plot, "curves", ())]
     if any(part is not None for curve in curves for part in (curve.U95, curve.band, curve.covariance)):
         notes.append("Shaded bands show the expanded uncertainty at 95 %.")
     return Section(

@@ -6,7 +6,8 @@ import pytest
 from labkit.errors import InputError
 from labkit.formats.patterns import Pattern, PatternCut, read_pattern, write_msi
 
-MSI = "NAME a b\nFREQUENCY 900\nGAIN 10 dBd\nHORIZONTAL 4\n0 0\n90 10.5\n180 30\n270 12\nVERTICAL 4\n0 1\n7.5 0\n180 30\n350 9\n"
+HEAD = "NAME a b\nFREQUENCY 900\nGAIN 10 dBd\n"
+MSI = HEAD + "HORIZONTAL 4\n0 0\n90 10.5\n180 30\n270 12\nVERTICAL 4\n0 1\n7.5 0\n180 30\n350 9\n"
 CSV = "Angle (deg),Gain (dBi),Cross (dBi)\n0,12.15,-20\n90,1.65,-21\n180,-17.85,-22\n270,0.15,-23\n"
 
 
@@ -34,7 +35,7 @@ def levels(cut):
         MSI.replace("10 dBd", "10"),
         MSI.replace("900", "0.9 GHz").replace("TAL 4", "TAL"),
         MSI.replace("TAL 4", "TAL 5").replace("270 12", "270 12\n360 0"),
-        "FREQUENCY 900\nGAIN 10 dBd\nVERTICAL 4\n0 -1\n7.5 0\n180 -30\n-10 -9\nHORIZONTAL 4\n0 0\n90 -10.5\n180 -30\n270 -12",
+        HEAD + "VERTICAL 4\n0 -1\n7.5 0\n180 -30\n-10 -9\nHORIZONTAL 4\n0 0\n90 -10.5\n180 -30\n270 -12",
     ],
 )
 def test_msi_however_it_is_spelled(read, text):
