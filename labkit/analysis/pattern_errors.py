@@ -62,6 +62,10 @@ class CutErrors:
     """When each cut's samples were read, in the order in which they were given. `drift` needs it."""
     resolution_deg: float | None = None
     angle_tolerance_deg: float | None = None
+    offsets_deg: Mapping[str, float | None] = field(default_factory=dict)
+    """By name, the limits of shifts that are common to the whole cut, and so move no width."""
+    scatters_deg: Mapping[str, float | None] = field(default_factory=dict)
+    """By name, standard errors of angle that differ from one part of the cut to another."""
     reflectivity_db: float | None = None
     """The stray signal, relative to the peak."""
     edge_phase_rad: float | None = None
@@ -96,8 +100,13 @@ class CutErrors:
         for each, by in terms:
             error += by * budget.rectangular("interpolation between steps", 0.0, each.doubt)
             error += by * budget.u_shaped("range reflections", 0.0, self._stray(each, beam))
-            if abs(turn := by * each.per_deg.sum()) > 1e-3 and unit == "deg":
+            if abs(turn := float(by * each.per_deg.sum())) > 1e-3 and unit == "deg":
                 error += turn * budget.rectangular("angle accuracy", 0.0, self.angle_tolerance_deg, unit="deg")
+                for name, u in self.scatters_deg.items():
+                    error += turn * budget.normal(name, 0.0, u, unit="deg")
+        if abs(shift := float(sum(by * each.per_deg.sum() for each, by in terms))) > 1e-3 and unit == "deg":
+            for name, limit in self.offsets_deg.items():
+                error += shift * budget.rectangular(name, 0.0, limit, unit="deg")
         return error
 
     def _drift(self, budget: Budget, times: list[Floats], weights: list[Floats], unit: str) -> Uncertain:
