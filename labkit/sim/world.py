@@ -18,6 +18,7 @@ Reflection = complex | Callable[[Reals], ArrayLike]
 """A reflection coefficient: one number, or a function of frequencies in Hz."""
 
 _CHUNK = 1 << 18  # matrix elements solved at once, which bounds the memory that a long sweep takes
+_MOST_FOLDED = 10_001  # frequencies at which a solved network is kept
 _MOST_STEPS = 300  # towards the operating point of parts that compress
 
 
@@ -25,6 +26,8 @@ class Part:
     """Anything with ports. Its waves obey b = S·a + what it emits, referred to 50 Ω."""
 
     ports: int = 1
+    steady: bool = False
+    """Whether S at a frequency stays the same until something is connected or adjusted."""
     compression: Callable[[Reals, Reals], Complexes] | None = None
     """If S depends on level: the factors on its elements, given N frequencies and the (N, ports) watts that enter."""
 
@@ -105,6 +108,7 @@ class World:
         self._mates: dict[str, str] = {}
         self._streams: dict[str, np.random.Generator] = {}
         self._circuits: dict[tuple[tuple[str, ...], frozenset[str]], _Circuit] = {}
+        self._folded: tuple[object, Complexes] | None = None
         self._hooks: list[Callable[[], object]] = []
         self._settling = False
         self._emitting: str | None = None
@@ -180,6 +184,7 @@ class World:
         if other is not None:
             self._mates |= {port: other, other: port}
         self._circuits.clear()
+        self._folded = None
 
     def adjust(self, settings: Mapping[str, object]) -> None:
         """Set attributes of parts, as in {"transmitter.on": False}: all of them or, if one is wrong, none."""
@@ -235,7 +240,9 @@ class World:
         if drive is not None and drive[0] in probes:
             source = list(probes).index(drive[0]), np.broadcast_to(np.abs(drive[1]), frequencies.shape)
         rows = np.array(list(probes))
-        result[:, rows[:, None], rows] = self._seen(tuple(probes.values()), frequencies, times, source)
+        if (seen := self._around_one(tuple(probes.values()), frequencies, times)) is None:
+            seen = self._seen(tuple(probes.values()), frequencies, times, source)
+        result[:, rows[:, None], rows] = seen
         return result
 
     def load(self, port: str, frequencies_hz: ArrayLike) -> Complexes:
@@ -322,6 +329,28 @@ class World:
             s[:, first : first + part.ports, first : first + part.ports] = part.scattering(frequencies, times)
             first += part.ports
         return s
+
+    def _around_one(self, probes: tuple[str, ...], frequencies: Reals, times: Reals) -> Complexes | None:
+        """Return what `_seen` would, if one two-port alone changes, such as a range. The rest is solved only once."""
+        parts = {name: self.parts[name] for name in self._circuit(probes, frozenset(probes)).parts}
+        ends = [part for part in parts.values() if isinstance(part, _Terminal)]
+        moving = [name for name, part in parts.items() if not (part.steady or isinstance(part, _Terminal))]
+        if len(moving) != 1 or len(frequencies) > _MOST_FOLDED or any(part.compression for part in parts.values()):
+            return None
+        own = self._ports_of(moving[0])
+        edges = tuple(self._mates[port] for port in own if port in self._mates)
+        if not len(own) == len(edges) == 2 or len({*probes, *own, *edges}) < len(probes) + 4:
+            return None
+        loads = [end.scattering(frequencies, times).tobytes() for end in ends]
+        key = probes, frequencies.tobytes(), loads, list(self.parts.values())
+        if self._folded is None or self._folded[0] != key:
+            self._folded = key, self._seen(probes + edges, frequencies, times, None)
+        rest, s = self._folded[1], parts[moving[0]].scattering(frequencies, times)
+        (a, b), (c, d) = (np.eye(2) - _product(rest[:, -2:, -2:], s)).transpose(1, 2, 0)
+        if not (np.abs(determinant := a * d - b * c) > 1e-9).all():  # unknown, or a lossless resonance
+            return None
+        loop = (np.array([[d, -b], [-c, a]]) / determinant).transpose(2, 0, 1)
+        return rest[:, :-2, :-2] + _product(rest[:, :-2, -2:], _product(_product(s, loop), rest[:, -2:, :-2]))
 
     def _seen(
         self, probes: tuple[str, ...], frequencies: Reals, times: Reals, source: tuple[int, Reals] | None
@@ -412,6 +441,11 @@ class World:
 def _chunks(points: int, ports: int, signals: int = 1) -> list[slice]:
     size = max(1, _CHUNK // (signals * ports**2))
     return [slice(first, first + size) for first in range(0, points, size)]
+
+
+def _product(left: Complexes, right: Complexes) -> Complexes:
+    """Return left @ right over an inner size of two, for which this is much the faster."""
+    return left[:, :, :1] * right[:, :1] + left[:, :, 1:] * right[:, 1:]
 
 
 def _solve(loop: Complexes, drive: Complexes) -> Complexes:

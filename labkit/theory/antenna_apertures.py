@@ -63,16 +63,24 @@ class CircularAperture(_Round):
             raise InputError("edge_taper_db and front_to_back_db cannot be negative")
 
     def _pattern(self, k: Reals, theta: Reals, phi: Reals) -> Pair:
-        from scipy.special import j1, jv
-
-        edge = amplitude(self.edge_taper_db)
-        u = np.maximum(k * self.diameter_m / 2 * np.sin(theta), 1e-9)
-        shape = 2 * j1(u) / u
-        if edge != 1:
-            shape = (edge * shape + (1 - edge) * 4 * jv(2, u) / u**2) * 2 / (1 + edge)
+        shape = self._shape(k, np.maximum(k * self.diameter_m / 2 * np.sin(theta), 1e-9))
         strength, front = np.sqrt(self._directivity(k)) * shape, obliquity(theta)
         back = amplitude(self.front_to_back_db) * (1 - front)
         return strength * (front - back) * np.sin(phi), strength * (front + back) * np.cos(phi)
+
+    def _shape(self, k: Reals, u: Reals) -> Numbers:
+        from scipy.special import j0, j1, jv
+
+        edge = float(amplitude(self.edge_taper_db))
+        if self._curvature:
+            lag = k * self.diameter_m**2 / 8 * self._curvature  # at the rim
+            r, weights = gauss(int((u.max(initial=0) + 2 * lag.max(initial=0)) / 3) + 8, 0, 1)
+            weights = weights * r * (1 - (1 - edge) * r**2) * 4 / (1 + edge)
+            return integral(lambda r, u, lag: j0(u * r) * np.exp(-1j * lag * r**2), r, weights, u, lag)
+        shape = 2 * j1(u) / u
+        if edge != 1:
+            shape = (edge * shape + (1 - edge) * 4 * jv(2, u) / u**2) * 2 / (1 + edge)
+        return np.asarray(shape)
 
     def _directivity(self, k: Reals) -> Numbers:
         edge = amplitude(self.edge_taper_db)
@@ -157,9 +165,13 @@ class _Focused(_Round):
         from scipy.special import j0
 
         rings = self._rings(self._shadow, int(k.max(initial=0) * self.diameter_m / 2) + 32)
-        return k * integral(
-            lambda psi, k, sine: j0(k * sine * self._ray(psi)[0]) * self._defocus(psi, k), *rings, k, sine
-        )
+
+        def ring(psi: Reals, k: Reals, sine: Reals) -> Numbers:
+            radius = self._ray(psi)[0]
+            lag = np.exp(-0.5j * self._curvature * k * radius**2) if self._curvature else 1.0
+            return np.asarray(j0(k * sine * radius) * self._defocus(psi, k) * lag)
+
+        return k * integral(ring, *rings, k, sine)
 
     def _pattern(self, k: Reals, theta: Reals, phi: Reals) -> Pair:
         main = self._aperture(k, np.sin(theta)) * obliquity(theta)

@@ -15,6 +15,7 @@ from labkit.theory.antenna_field import (
     Numbers,
     Pair,
     Reals,
+    integral,
     power,
     require_positive,
     sphere_mean,
@@ -128,6 +129,24 @@ class Array(Antenna):
         across = _line(self._weights[0], (radial * np.cos(phi) - kx) * self.spacing_m)
         return across * _line(self._weights[1], (radial * np.sin(phi) - ky) * self._rise_m)
 
+    def _near_factor(self, k: Reals, theta: Reals, phi: Reals) -> Numbers:
+        """Return the factor at a finite distance, where each side looks shorter from off the axis."""
+        cosines = np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi)
+        across, up = (
+            integral(
+                lambda x, k, u, aim: np.exp(1j * ((k * u - aim) * x - k * (1 - u**2) * x**2 * self._curvature / 2)),
+                (np.arange(len(weights)) - (len(weights) - 1) / 2) * pitch,
+                weights,
+                k,
+                u,
+                aim,
+            )
+            for weights, pitch, u, aim in zip(
+                self._weights, (self.spacing_m, self._rise_m), cosines, self._aim(k), strict=True
+            )
+        )
+        return across * up
+
     @cached_property
     def _means(self) -> dict[int, float]:
         return {}
@@ -165,7 +184,7 @@ class Array(Antenna):
         return np.asarray(10 ** (-self.element.loss_db / 10) * self.element._efficiency(k))
 
     def _pattern(self, k: Reals, theta: Reals, phi: Reals) -> Pair:
-        scale = self._factor(k, theta, phi) / np.sqrt(self._mean(k))
+        scale = (self._near_factor if self._curvature else self._factor)(k, theta, phi) / np.sqrt(self._mean(k))
         e_theta, e_phi = self.element._polarised(k, theta, phi)
         return scale * e_theta, scale * e_phi
 

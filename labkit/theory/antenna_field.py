@@ -7,7 +7,7 @@ its H plane at φ = 0° and its E plane at φ = 90°. Frequencies and angles bro
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -26,6 +26,7 @@ Pair = tuple[Numbers, Numbers]
 
 WAVENUMBER_PER_HZ = 2 * math.pi / SPEED_OF_LIGHT_M_S
 _MOST_WAVELENGTHS = 1000
+_MOST_COPIES = 8
 _CHUNK = 1 << 18  # values computed at once, which bounds memory
 
 
@@ -39,6 +40,8 @@ class Antenna(ABC):
     """Or "horizontal", "right" or "left", as from an ideal polariser, which leaves the power pattern as it is."""
     axial_ratio_db: float | None = None
     """Of a right-hand or left-hand antenna, whose major axis is vertical."""
+    _curvature: float = field(default=0.0, repr=False)
+    """One over the observer's distance, in the copies that `seen_from` makes."""
 
     def __post_init__(self) -> None:
         require_at_least(0, loss_db=self.loss_db)
@@ -69,11 +72,16 @@ class Antenna(ABC):
         azimuth_deg: ArrayLike = 0.0,
         elevation_deg: ArrayLike = 0.0,
         roll_deg: ArrayLike = 0.0,
+        distance_m: float = math.inf,
     ) -> Complexes:
         """Return the (horizontal, vertical) field sent towards an observer at this azimuth and elevation.
 
         Azimuth goes from z towards x, and elevation towards y. Roll first turns the antenna about z, from x to y.
+        At a finite distance R from its centre, an aperture or an array has Fresnel's further phase exp(-jkρ²/2R).
+        That holds beyond 0.62·√(D³/λ) and, for a single aperture, within some 20° of the axis.
         """
+        if distance_m != math.inf:
+            return self._from(distance_m).seen_from(frequencies_hz, azimuth_deg, elevation_deg, roll_deg)
         azimuth, elevation = np.radians(azimuth_deg), np.radians(elevation_deg)
         sin, cos, level = np.sin(azimuth), np.cos(azimuth), np.cos(elevation)
         x, y, z = level * sin, np.sin(elevation), level * cos
@@ -161,6 +169,19 @@ class Antenna(ABC):
     def _detail(self, k: float) -> int:
         """Return a number of points over 180° that resolves the pattern."""
         return int(k * self.size_m) + 24
+
+    @cached_property
+    def _copies(self) -> dict[float, "Antenna"]:
+        return {}
+
+    def _from(self, distance_m: float) -> "Antenna":
+        if distance_m not in self._copies:
+            require_positive(distance_m=distance_m)
+            if len(self._copies) >= _MOST_COPIES:
+                self._copies.clear()
+            # Nearer than its own size the phase means nothing, and would only take more and more nodes.
+            self._copies[distance_m] = replace(self, _curvature=1 / max(distance_m, self.size_m))
+        return self._copies[distance_m]
 
     @cached_property
     def _state(self) -> Complexes:

@@ -43,6 +43,10 @@ class _Horn(Antenna):
     def _efficiency(self, k: Reals) -> Numbers:
         return np.asarray(k >= self.cutoff_hz * WAVENUMBER_PER_HZ, dtype=np.float64)
 
+    def _radius_m(self, apex_m: float) -> float:
+        """Return the radius of the phase front across the mouth, with the observer's own curvature added."""
+        return 1 / (1 / apex_m + self._curvature) if self._curvature else apex_m
+
     def _check_flare(self, mouth_m: float, apex_m: float) -> None:
         require_at_least(0, cutoff_hz=self.cutoff_hz)
         if not apex_m >= mouth_m / 2:
@@ -79,11 +83,11 @@ class _RectangularHorn(_Horn):
             self._check_flare(mouth, apex)
 
     def _across(self, k: Reals, kx: Reals) -> Numbers:
-        turn, apex = np.pi / self.width_m, self._apexes_m[0]
+        turn, apex = np.pi / self.width_m, self._radius_m(self._apexes_m[0])
         return np.asarray((_strip(k, kx + turn, self.width_m, apex) + _strip(k, kx - turn, self.width_m, apex)) / 2)
 
     def _up(self, k: Reals, ky: Reals) -> Numbers:
-        return _strip(k, ky, self.height_m, self._apexes_m[1])
+        return _strip(k, ky, self.height_m, self._radius_m(self._apexes_m[1]))
 
     def _aperture(self, k: Reals, kx: Reals, ky: Reals) -> Numbers:
         scale = k * math.sqrt(2 / (np.pi * self.width_m * self.height_m))
@@ -193,11 +197,11 @@ class ConicalHorn(_Horn):
     def _harmonic(self, order: int, k: Reals, sine: Reals) -> Numbers:
         from scipy.special import jv
 
-        radius = self.diameter_m / 2
+        radius, apex = self.diameter_m / 2, self._radius_m(self.apex_m)
         r, weights = gauss(int(k.max(initial=0) * radius) + 16, 0, 1)
         norm = np.sum((jv(0, TE11_ROOT * r) ** 2 + jv(2, TE11_ROOT * r) ** 2) * r * weights)
         total = integral(
-            lambda r, k, sine: jv(order, k * radius * sine * r) * np.exp(-0.5j * k * (radius * r) ** 2 / self.apex_m),
+            lambda r, k, sine: jv(order, k * radius * sine * r) * np.exp(-0.5j * k * (radius * r) ** 2 / apex),
             r,
             weights * r * jv(order, TE11_ROOT * r),
             k,

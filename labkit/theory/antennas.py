@@ -6,6 +6,7 @@ from labkit.theory.antenna_endfire import CorrugatedSurface, DielectricRod, Diel
 from labkit.theory.antenna_field import Antenna, SingleLobe
 from labkit.theory.antenna_horns import ConicalHorn, PyramidalHorn, SectoralHorn
 from labkit.theory.antenna_patch import Patch
+from labkit.theory.antenna_tables import Tabulated
 
 __all__ = [
     "Antenna",
@@ -23,5 +24,6 @@ __all__ = [
     "PyramidalHorn",
     "SectoralHorn",
     "SingleLobe",
+    "Tabulated",
     "taper_weights",
 ]

@@ -32,6 +32,8 @@ class Last:
 class Antenna(Kind):
     """A kind of antenna needs only to `build` its model."""
 
+    steady = True
+
     swr: Ratio = Field(default=1.0, ge=1)
     """At the feed. The mismatch lowers the realised gain."""
     loss: Decibels = Field(default=0.0, ge=0)

@@ -19,6 +19,7 @@ from labkit.theory import networks
 from labkit.units import Ratio, Unit, parse_quantity
 
 _KINDS: dict[str, type["Kind"]] = {}
+_MOST_RECENT = 64
 
 
 @dataclass
@@ -51,6 +52,8 @@ class Kind(Schema):
     """
 
     ports: ClassVar[int] = 2
+    steady: ClassVar[bool] = False
+    """For a kind with its own `scattering`, that this does not depend on time."""
 
     tolerance: dict[str, Any] = Field(default_factory=dict)
     """For any parameter, a limit either side of it. The truth is drawn evenly within it, once per seed."""
@@ -148,8 +151,9 @@ class Placed(Part):
         self.stated = validate(kind, stated, where)
         self.truth = self.stated._drawn(site, where)
         self._written = stated
-        self._last: tuple[bytes, Complexes] | None = None
+        self._recent: dict[bytes, Complexes] = {}
         self.fixed = kind.scattering in (Kind.scattering, Mismatched.scattering)
+        self.steady = self.fixed or kind.steady
         self.compression = getattr(self.truth, "compression", None)
         try:
             self.ports = self.truth.prepare()
@@ -159,9 +163,11 @@ class Placed(Part):
     def scattering(self, frequencies_hz: Reals, time_s: Reals) -> Complexes:
         if not self.fixed or len(frequencies_hz) > 1:
             return self.truth.scattering(frequencies_hz, time_s)
-        if self._last is None or self._last[0] != frequencies_hz.tobytes():  # receivers ask for one carrier, often
-            self._last = frequencies_hz.tobytes(), self.truth.scattering(frequencies_hz, time_s)
-        return self._last[1].copy()
+        if (key := frequencies_hz.tobytes()) not in self._recent:  # receivers ask for the same few carriers, often
+            if len(self._recent) >= _MOST_RECENT:
+                self._recent.clear()
+            self._recent[key] = self.truth.scattering(frequencies_hz, time_s)
+        return self._recent[key].copy()
 
     def emissions(self) -> Iterable[tuple[int, Signal]]:
         return self.truth.emissions()
