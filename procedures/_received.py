@@ -156,9 +156,7 @@ class Levels:
         warnings = [gate.warning]
         if inside_s(found.direct_s) < found.cell_s:
             at = format_quantity(found.direct_s % found.range_s, "s", 4)
-            warnings.append(
-                f"The gate does not hold the strongest arrival, at {at}. Leave it to be found, with --gate."
-            )
+            warnings.append(f"The gate does not hold the strongest arrival, at {at}. Let --gate find it.")
         for echo_s, echo_db in sorted(zip(found.echoes_s, found.echoes_db, strict=True), key=lambda echo: -echo[1]):
             echo = f"An echo of {echo_db:.0f} dB comes {format_quantity(abs(echo_s), 's', 3)}"
             if inside_s(found.direct_s + echo_s) > -gate.clearance_s:

@@ -45,7 +45,6 @@ def open_receiver(plan: ReceiverParameters, session: Session, frequencies_hz: Ar
     receiver: Receiver = make[receiver_kind(plan, session.setup)](plan, session, np.array(wanted_hz, float, ndmin=1))
     session.save("frequency", receiver.frequencies_hz[receiver.index], "Hz")
     session.save("frequencies", receiver.frequencies_hz, "Hz", ["frequencies"])
-    session.note("receiver", {"kind": receiver.kind, "index": receiver.index, "looks": receiver.looks})
     return receiver
 
 
@@ -67,7 +66,9 @@ class Receiver(ABC):
     kind: ClassVar[Kind]
     unit: ClassVar[str] = "dBm"
     _columns: ClassVar[Mapping[str, str | tuple[str, ...]]]
-    looks = 1.0
+    floor_db = -math.inf
+    """As last measured, at the main frequency."""
+    _looks = 1.0
     """How many independent samples of the noise one reading averages."""
 
     def __init__(self, plan: ReceiverParameters, session: Session, frequencies_hz: Floats) -> None:
@@ -77,6 +78,7 @@ class Receiver(ABC):
         self.index = int(abs(frequencies_hz - centre_hz).argmin())
         """Of the frequency that the figures are given at."""
         self._set_up()
+        self._describe()
 
     def columns(self, prefix: str = "") -> dict[str, str | tuple[str, ...]]:
         """Return what a table must declare to hold readings. A second table in one run needs a prefix.
@@ -97,7 +99,11 @@ class Receiver(ABC):
         """Save the noise floor and return it at the main frequency. Call it outside `rf_on`, and again at the end."""
         floor_db = self._floor_db()
         self._session.table("floor", floor_level=(self.unit, "frequencies"))(floor_level=floor_db)
-        return float(floor_db[self.index])
+        self.floor_db = float(floor_db[self.index])
+        return self.floor_db
+
+    def _describe(self) -> None:
+        self._session.note("receiver", {"kind": self.kind, "index": self.index, "looks": self._looks})
 
     @abstractmethod
     def rf_on(self) -> AbstractContextManager[None]:
@@ -143,8 +149,13 @@ class AnalyzerReceiver(_Scalar):
         self._offset = 0.0
         self._send(float(self.frequencies_hz[self.index]))
         actual = self.ranged.configure(self.zero_span())
-        self.bandwidth_hz = (actual.rbw_hz or self._plan.rbw) * self.ranged.analyzer.noise_bandwidth_factor
-        self.looks = max(self.bandwidth_hz * (actual.sweep_time_s or self._plan.dwell), 1.0)
+        self._bandwidth_hz = (actual.rbw_hz or self._plan.rbw) * self.ranged.analyzer.noise_bandwidth_factor
+        self._looks = max(self._bandwidth_hz * (actual.sweep_time_s or self._plan.dwell), 1.0)
+
+    def averaged_for(self, time_s: float) -> None:
+        """Record that some of the run's levels were averaged only for this long, and so are noisier."""
+        self._looks = min(max(self._bandwidth_hz * time_s, 1.0), self._looks)
+        self._describe()
 
     def zero_span(self, frequency_hz: float | None = None) -> AnalyzerSettings:
         """Return the settings of one reading, centred on the carrier."""

@@ -21,6 +21,8 @@ class Axis(Schema):
     """The most play that there may be between the drive and the antenna."""
     angle_tolerance: Degrees | None = Field(default=None, ge=0)
     """Of an angle read back, backlash aside."""
+    trigger: bool = False
+    """Whether a line that rises when this axis starts to turn goes to the analyser's trigger input."""
 
     @model_validator(mode="after")
     def _travel_ascends(self) -> Self:
@@ -41,6 +43,8 @@ class Range(Axis):
     """The same for the antenna that lights it."""
     reflectivity: Decibels | None = Field(default=None, lt=0)
     """The stray field at the antenna under test, relative to the direct wave."""
+    linearity: Decibels | None = Field(default=None, ge=0)
+    """The limit of the receiver's error in the difference of two levels."""
     source_cross_polar: Decibels | None = Field(default=None, lt=0)
     """The source antenna's cross-polar field, relative to its co-polar."""
     elevation: Axis | None = None

@@ -63,6 +63,7 @@ bench:
     distance_tolerance: *distance-tolerance
     aperture: 0.30 m
     travel: [-180 deg, 180 deg]
+    trigger: true
     backlash: 0 deg  # the simulated axes have no play, and their scales are exact
     angle_tolerance: 0 deg
     elevation: {positioner: elevation, travel: [-90 deg, 90 deg], backlash: 0 deg, angle_tolerance: 0 deg}
