@@ -19,7 +19,7 @@ _TIME_GROUPS = 500
 
 
 class Readings:
-    """With roll over azimuth the grid's poles are on the antenna's axis; with azimuth over elevation, above and below."""
+    """The grid's poles are on the antenna's axis with roll over azimuth, and otherwise above and below it."""
 
     def __init__(self, setup: Setup, run: Run) -> None:
         raw, self._raw = run.raw, run.raw

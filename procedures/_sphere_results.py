@@ -16,6 +16,7 @@ from labkit.errors import MeasurementError
 from labkit.results import Array, Findings, Result
 from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 
+from . import _polarisation_results
 from ._sphere_readings import Readings
 
 _DB = 10 / math.log(10)
@@ -29,8 +30,10 @@ _MOST_NOISE_DB = 2.0  # beyond this the floor's share of the budget is no longer
 _STEADY_DB = 30.0
 
 
-def findings(setup: Setup, run: Run) -> Findings:
-    """Analyse a run of `antenna-pattern --cut sphere`."""
+def analyse(setup: Setup, run: Run) -> Findings:
+    """Return the findings of a sphere, or of a polarisation sweep."""
+    if run.meta["notes"]["scan"]["cut"] == "polarisation":
+        return _polarisation_results.findings(setup, run)
     readings = Readings(setup, run)
     levels, main = readings.levels, readings.levels.index
     power, floor_db = readings.power[main].astype(float), float(levels.floor_db[main])
@@ -63,7 +66,7 @@ def findings(setup: Setup, run: Run) -> Findings:
     }
     gate = levels.findings()
     if count > 1:
-        results["frequency"] = Result(float(levels.frequencies_hz[main]), "Hz", description="Of these figures")
+        results["main_frequency"] = Result(float(levels.frequencies_hz[main]), "Hz", description="Of these figures")
         arrays["frequency"] = Array(levels.frequencies_hz, "Hz", ("frequency",))
         for name in filter(results.__contains__, _ABOUT):
             (unit, about), (values, spreads) = _ABOUT[name], traces[name]
@@ -176,7 +179,7 @@ def _polarisation(setup: Setup, readings: Readings) -> dict[str, Result]:
         replace(ellipse, tilt_deg=(ellipse.tilt_deg - outer_deg * readings.rolled) % 180),
         source_cross_polar_db=stated.source_cross_polar,
         reflectivity_db=stated.reflectivity,
-        roll_tolerance_deg=stated.source_roll.angle_tolerance if stated.source_roll else None,
+        roll_tolerance_deg=_polarisation_results.roll_limit_deg(stated.source_roll),
         u_level_db=stated.linearity and stated.linearity / math.sqrt(3),
     )
 

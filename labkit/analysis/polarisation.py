@@ -72,18 +72,19 @@ class Ellipse:
         return cls(found.ratio, found.tilt_deg, found.hand, found.u_ratio, found.u_tilt_deg, dof)
 
     @classmethod
-    def from_powers(cls, roll_deg: ArrayLike, power: ArrayLike, noise_power: float = 0.0) -> Self:
+    def from_powers(cls, roll_deg: ArrayLike, power: ArrayLike, noise_power: float = 0.0, *, adds: bool = True) -> Self:
         """From powers at three or more rolls, which go as a + b·cos 2ψ + c·sin 2ψ above the noise.
 
         No reading need fall on either axis. Weak readings weigh more, as errors are mostly a share of the reading.
+        Where the noise only scatters the readings, as in a zeroed power meter, `adds` is false.
         """
         roll, power = 2 * np.radians(np.ravel(roll_deg)), np.ravel(power).astype(float)
         design = _checked(np.column_stack([np.ones_like(roll), np.cos(roll), np.sin(roll)]), power, "three")
-        expected = power
+        expected = power = power - noise_power * adds
         for _ in range(3):  # weights from the fit, as those from the readings would favour the ones that fell low
             spread = np.maximum(expected, 0) + noise_power + 1e-4 * power.max()
             solver = np.linalg.pinv(design / spread[:, None]) / spread
-            terms = solver @ (power - noise_power)
+            terms = solver @ power
             expected = design @ terms
         mean, swing = terms[0], max(math.hypot(*terms[1:]), 1e-12 * abs(terms[0]))
         if mean <= 0:
@@ -94,7 +95,7 @@ class Ellipse:
             return cls(ratio, tilt_deg % 180, None)
         # Each reading's own residual stands for its error, so this holds however the errors go with the level.
         leverage = np.minimum(np.einsum("ij,ji->i", design, solver), 1 - 1e-9)
-        errors = solver * (power - noise_power - expected) / np.sqrt(1 - leverage)
+        errors = solver * (power - expected) / np.sqrt(1 - leverage)
         cos, sin = terms[1:] / swing
         u_square = float(np.linalg.norm([swing, -mean * cos, -mean * sin] @ errors)) * 2 / (mean + swing) ** 2
         u_tilt = float(np.linalg.norm([0, -sin, cos] @ errors)) / (2 * swing)

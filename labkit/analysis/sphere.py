@@ -43,7 +43,7 @@ class Integral:
     """A directivity, with what its budget needs."""
 
     directivity_db: float
-    """NaN if it has none. Over part of a sphere, this is what it would be if nothing went elsewhere: the most it can be."""
+    """NaN if it has none. Over part of a sphere it is the most that it can be, as if nothing went elsewhere."""
     fault: str
     """Why it is NaN."""
     peak: Peak
