@@ -92,7 +92,7 @@ def with_model(findings: Findings, text: str | None, run: Run) -> Findings:
     if text is None:
         return findings
     model, frequency_hz = build_model(text), float(run.raw["frequency"])
-    cuts = [prefix for prefix in ("", "elevation_") if f"{prefix}pattern" in findings.arrays]
+    cuts = [prefix for prefix in ("", "elevation_") if f"{prefix}angle" in findings.arrays]
     try:
         model.gain(frequency_hz)
         if not cuts or run.parameters.get("cut") == "polarisation":

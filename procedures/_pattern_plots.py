@@ -14,12 +14,13 @@ from labkit.units import format_quantity
 
 from ._sphere_plots import sphere_plots
 
-_DEEPEST_DB = 70
+_DEEPEST_DB, _DEEPEST_POLAR_DB = 100, 70
 _BEAMS_SHOWN = 4
 _MOST_DOTS = 24
 _MOST_ANGLES, _MOST_FREQUENCIES = 720, 400
 _TRACES = {
-    "directivity_trace": Axis("Directivity", "dBi"),
+    "directivity_by_frequency": Axis("Directivity", "dBi"),
+    "axial_ratio_by_frequency": Axis("Axial ratio", "dB"),
     "beamwidth_by_frequency": Axis("3 dB beamwidth", "deg"),
     "peak_direction_by_frequency": Axis("Peak direction", "deg"),
     "sidelobe_level_by_frequency": Axis("Highest sidelobe", "dB"),
@@ -71,13 +72,13 @@ class _CutPlots:
         lowest_db = min(float(curve.y.min()) for curve in curves if not curve.theory)
         # A floor a little below the readings is worth the room; one far below is only named.
         wanted_db = floor_db - 2 if floor_db > lowest_db - 20 else lowest_db
-        bottom_db = min(max(10 * math.floor(wanted_db / 10), -_DEEPEST_DB - 30), -10)
+        bottom_db = min(max(10 * math.floor(wanted_db / 10), -_DEEPEST_DB), -10)
         top_db = max(0, *(5 * math.ceil(curve.y.max() / 5 - 0.1) for curve in curves))
         level = Axis("Level from the peak", "dB", (bottom_db, top_db + 0.12 * (top_db - bottom_db)))
         floor = [Mark(f"noise floor {_text(floor_db, 0)} dB", y=floor_db)] if floor_db > bottom_db else []
         named, dots = self._marks(bottom_db)
         title = f"{self.name} cut at {_at(self._run)}"
-        polar = replace(level, limits=(max(bottom_db, -_DEEPEST_DB), top_db))
+        polar = replace(level, limits=(max(bottom_db, -_DEEPEST_POLAR_DB), top_db))
         brief = [named[key] for key in ("peak", "left", "right", "sidelobe") if key in named]
         yield PolarPlot(title, polar, curves, [*brief, *floor])
 
@@ -85,7 +86,7 @@ class _CutPlots:
         if not floor and math.isfinite(floor_db):
             title += f" (noise at {_text(floor_db, 0)} dB)"
         reach = _BEAMS_SHOWN * (self._width_deg or 360)
-        if self._peak_deg is None or 3 * reach > np.ptp(self.span):
+        if self._peak_deg is None or 4 * reach > np.ptp(self.span):
             yield LinePlot(title, angle, level, curves, [*named.values(), *dots, *floor])
             return
         yield LinePlot(
@@ -122,8 +123,7 @@ class _CutPlots:
                 x, y = np.r_[x[order[-1]] - 360, x[order], x[order[0]] + 360], y[np.r_[order[-1], order, order[0]]]
             else:
                 x = x + (self.shown(x.mean()) - x.mean())
-            kind = str(self._run.parameters.get("model")).split()[0].rstrip(",:;")
-            curves.append(Curve(label or f"Theory: {kind}", x, y, theory=not label))
+            curves.append(Curve(label or "Theory", x, y, theory=not label))
         return curves
 
     def _marks(self, bottom_db: float) -> tuple[dict[str, Mark], list[Mark]]:
@@ -189,14 +189,13 @@ def _ellipse(run: Run) -> Iterator[Plot]:
 
 def _by_frequency(run: Run) -> Iterator[Plot]:
     arrays = run.arrays
-    axis = next((name for name in ("frequencies", "frequency") if name in arrays), None)
-    if axis is None or np.size(frequency_hz := arrays[axis]) < 2:
+    if "frequency" not in arrays or np.size(frequency_hz := arrays["frequency"]) < 2:
         return
     if "pattern_by_frequency" in arrays:
         yield _frequency_map(run, frequency_hz)
     for name, y in _TRACES.items():
         if name in arrays and np.isfinite(values := arrays[name]).any():
-            spread = next((arrays[key] for key in (f"{name}_U95", f"u_{name}") if key in arrays), None)
+            spread = arrays.get(f"{name}_U95")
             values = values.copy()
             if "direction" in name:
                 values[np.isfinite(values)] = np.unwrap(values[np.isfinite(values)], period=360)
@@ -215,7 +214,7 @@ def _frequency_map(run: Run, frequency_hz: np.ndarray) -> MapPlot:
         np.fmax.at(level_db, group[rows], block[:, picks])
     used, counts = np.unique(group, return_counts=True)
     centres = np.bincount(group, angle_deg)[used] / counts
-    bottom_db = min(max(10 * math.floor(np.nanmin(level_db) / 10), -50), -10)
+    bottom_db = min(max(10 * math.floor(max(np.nanmin(level_db), _floor_db(run)) / 10), -50), -10)
     level = Axis("Level from each frequency's peak", "dB", (bottom_db, 0))
     axes = Axis(view.name, "deg", view.span), Axis("Frequency", "Hz")
     return MapPlot("Pattern against frequency", *axes, level, centres, frequency_hz[picks], level_db[used])
@@ -224,4 +223,6 @@ def _frequency_map(run: Run, frequency_hz: np.ndarray) -> MapPlot:
 def _drift(run: Run) -> Iterator[Plot]:
     if "drift" in run.arrays and len(drift_db := run.arrays["drift"]) > 1:
         curve = Curve("", run.arrays["drift_time"], drift_db)
-        yield LinePlot("Drift at the reference angle", Axis("Time", "s"), Axis("Change of level", "dB"), [curve])
+        reach_db = max(1.2 * float(np.abs(drift_db).max()), 0.1)  # so that a steady level looks steady
+        change = Axis("Change of level", "dB", (-reach_db, reach_db))
+        yield LinePlot("Drift at the reference angle", Axis("Time", "s"), change, [curve])

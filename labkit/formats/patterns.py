@@ -12,6 +12,7 @@ from labkit.formats.tables import read_table
 __all__ = ["Pattern", "PatternCut", "read_pattern", "write_msi"]
 
 _LIMIT_BYTES = 16 * MEGABYTE
+_MOST_LINES = 250_000
 
 
 def read_pattern(
@@ -40,6 +41,10 @@ def read_pattern(
             raise InputError(f"{name} cannot be {given!r}. {choices(str(given), known)}")
     options = Options(gain_unit, values, vertical, column, frequency_hz, decimal)
     text = read_text(path, limit_bytes=_LIMIT_BYTES)
+    if text.count("\n") > _MOST_LINES:
+        raise InputError(
+            f"{path} has more than {_MOST_LINES} lines, the limit for a pattern file. Keep one pattern in it"
+        )
     if is_msi(text):
         return read_msi(text, str(path), options)
     return read_csv(read_table(path, decimal=decimal, limit_bytes=_LIMIT_BYTES), str(path), options)

@@ -97,7 +97,7 @@ def _styles(curves: Sequence[Curve]) -> list[dict[str, Any]]:
     styles: list[dict[str, Any]] = []
     for number, curve in enumerate(curves):
         if curve.theory:
-            styles.append({"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.8, "zorder": 3.5})
+            styles.append({"color": INK, "linestyle": (0, (3, 1.5)), "linewidth": 0.7, "zorder": 2.5})
             continue
         earlier = sum(other.faint == curve.faint and not other.theory for other in curves[:number])
         lap, colour = divmod(earlier, len(_COLOURS))
