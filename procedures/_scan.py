@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from labkit.bench.setup_range import AxisName
-from labkit.errors import MeasurementError
+from labkit.errors import InputError, MeasurementError
 from labkit.run import Session
 
 from . import _scan_checks as checks
@@ -17,6 +17,7 @@ from ._receivers import Row, open_receiver
 from ._scan_motion import Drive, HandRoll
 from ._scan_plan import Parameters
 from ._scan_route import Pose, centred, connect, coordinates, plan_route
+from ._triggered import sweep
 
 _REFERENCE_EVERY = {"sphere": 1000}
 _USUAL_REFERENCE_EVERY = 120
@@ -30,8 +31,9 @@ class Scan:
         self._drives = connect(session)
         self._route = route = plan_route(plan, session.setup, {key: one.reach for key, one in self._drives.items()})
         self._drive = self._drives[route.axis]
+        if plan.motion == "triggered" and self._drive.by_hand:
+            raise InputError(f"the {self._drive.reach.name} is turned by hand, so it cannot make a triggered scan")
         self._receiver = receiver = open_receiver(plan, session)
-        # TRIG
         outer = {"outer_angle": "deg"} if route.outer_axis else {}
         columns = {"angle": "deg", **outer, "polarisation": "deg", "cut": "", "time": "s", **receiver.columns()}
         self._add = session.table("angle", **columns)
@@ -57,7 +59,7 @@ class Scan:
             checks.check_dynamic_range(session, self._refer() - floor_db, f"{self._route.home['azimuth']:g}°")
             for polarisation, roll_deg in self._route.polarisations.items():
                 self._roll_source(roll_deg, rf)
-                (self._triggered if self._plan.motion == "triggered" else self._stepped)(polarisation)
+                (self._swept if self._plan.motion == "triggered" else self._stepped)(polarisation)
             if self._reference_every and self._unreferenced:
                 self._roll_source(self._route.home["source_roll"], rf)
                 self._refer()
@@ -86,7 +88,16 @@ class Scan:
             self._save(self._cuts + cut, polarisation, {"angle": self._drive.angle_deg, "time": time_s, **reading})
         self._cuts += len(poses)
 
-    # TRIGGERED
+    def _swept(self, polarisation: float) -> None:
+        route, drive = self._route, self._drive
+        assert isinstance(drive, Drive)
+        for pose in self._session.track(route.cuts(polarisation), self._label(polarisation)):
+            self._refer_if_due()
+            self._go({name: angle for name, angle in pose.items() if name != route.axis})
+            drive.forget()
+            for row in sweep(self._plan, self._session, self._receiver, drive.table, route.angles):
+                self._save(self._cuts, polarisation, row)
+            self._cuts += 1
 
     def _save(self, cut: int, polarisation: float, row: Row) -> None:
         if axis := self._route.outer_axis:

@@ -8,11 +8,12 @@ from labkit.units import Degrees, Seconds
 
 from ._pattern_model import Model
 from ._receivers import BandParameters
+from ._triggered import TriggerParameters
 
 _DEFAULTS = {"sphere": {"step": 5.0, "polarisation": "both"}, "polarisation": {"step": 10.0}}
 
 
-class Parameters(BandParameters):
+class Parameters(TriggerParameters, BandParameters):
     cut: Literal["azimuth", "elevation", "polarisation", "sphere"] = "azimuth"
     """What is scanned. "polarisation" turns the source antenna, for axial ratio and tilt."""
     start: Degrees | None = Field(default=None, ge=-720, le=720)
@@ -53,6 +54,8 @@ class Parameters(BandParameters):
             raise ValueError("a polarisation sweep is stepped, and passes every polarisation: leave those two out")
         if self.cut in ("polarisation", "sphere") and self.roll:
             raise ValueError("roll is for a cut in azimuth or elevation")
+        if self.trigger and self.motion != "triggered":
+            raise ValueError("trigger is for a triggered scan: add --motion triggered")
         if self.cut != "sphere" and self.coordinates:
             raise ValueError("coordinates are for a sphere: add --cut sphere")
         if self.cut == "sphere" and abs(180 / self.step - round(180 / self.step)) > 1e-6:

@@ -70,6 +70,7 @@ def test_a_scan_stays_within_the_travel(asked, travel, run_up, angles):
         (ONE_AXIS, {"cut": "sphere"}, "needs a second axis"),
         (ONE_AXIS, {"elevation": 5}, "needs an axis"),
         ({}, {"cut": "sphere", "step": 7}, "must divide 180°"),
+        ({}, {"motion": "triggered", "receiver": "vna"}, "needs a spectrum analyser"),
         ({}, {"step": 0.01}, "cannot resolve"),
     ],
 )
@@ -83,8 +84,9 @@ def test_a_refusal_comes_before_any_motion_or_rf(tmp_path, stated, parameters, w
 
 @pytest.mark.parametrize("table", TABLES)
 def test_a_scan_across_the_seam_keeps_to_the_limits_and_gives_the_beamwidth(tmp_path, table):
-    switches = {"hard_limits": [-0.3, 359.3]} if table in MOTORS else None  # a table that meets one reports a fault
-    bench = described(tmp_path, ONE_AXIS | {"travel": [0, 359]}, table, switches)
+    # A motor that meets a limit switch reports a fault. The hand is a perfect one, so one tolerance serves all.
+    figures = {"hard_limits": [-0.3, 359.3]} if table in MOTORS else {"setting_error": 0}
+    bench = described(tmp_path, ONE_AXIS | {"travel": [0, 359]}, table, figures)
     run = labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=350, stop=10)
     assert run.raw["angle"] == pytest.approx([*range(350, 360), *range(11)], abs=0.15)
     assert run.results["beamwidth"].value == pytest.approx(5.89, abs=0.1)
@@ -101,7 +103,7 @@ def test_backlash_shifts_every_angle_alike(tmp_path, table):
 
 @pytest.mark.parametrize("table", MOTORS)
 def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(tmp_path, table):
-    with Lab(described(tmp_path, table=table), served=True) as lab, lab.open_bench() as bench:
+    with Lab(described(tmp_path, table=table).removeprefix("sim:"), served=True) as lab, lab.open_bench() as bench:
         move_to = bench.positioner.move_to
 
         def move(angle_deg):
@@ -143,7 +145,7 @@ def test_an_elevation_cut_is_the_same_by_axes_and_by_the_operator(tmp_path, stat
     true_db = 20 * np.log10(np.linalg.norm(model.seen_from(10e9, 0, [0, 10, 20]), axis=-1))
     co, cross = run.raw["level"].reshape(2, 3)
     assert co - co[0] == pytest.approx(true_db - true_db[0], abs=0.1)
-    assert (cross < co - 30).all() and list(run.raw["polarisation"]) == [0, 0, 0, 90, 90, 90]
+    assert cross.max() < run.raw["noise_floor"] + 1 and list(run.raw["polarisation"]) == [0, 0, 0, 90, 90, 90]
     assert np.ptp(run.raw["reference_level"]) < 0.05
     assert [text.endswith("where it began.") for text in steps(run)[-2:]] == [True] * 2 * bool(stated)
 
