@@ -6,7 +6,7 @@ from pydantic import Field
 
 from labkit.analysis.path_parts import Gain, PathElement, Port
 from labkit.schema import Schema
-from labkit.units import Decibels, Metres, Unit
+from labkit.units import Decibels, Metres, Ratio, Unit
 
 
 class RangeAntenna(Port):
@@ -19,10 +19,12 @@ class RangeAntenna(Port):
     tolerance: Decibels | None = Field(default=None, ge=0)
     realised: bool = False
     """Whether `gain` is the realised gain, which has the mismatch at the feed in it."""
-    aperture: Metres | None = Field(default=None, gt=0)
+    aperture: Metres | None = Field(default=None, ge=0)
     """Its largest dimension."""
     area: Annotated[float, Unit("m^2")] | None = Field(default=None, gt=0)
     """Of its mouth, in square metres."""
+    circular: bool = False
+    """In place of `area`: the mouth is a circle as wide as `aperture`."""
     phase_centre: Metres | None = None
     """How far behind the point that `range.distance` is measured to."""
     phase_centre_tolerance: Metres | None = Field(default=None, ge=0)
@@ -47,6 +49,8 @@ class GainRange(Schema):
     """The match that the transmitting antenna sees. By default it follows from `source.swr` and `transmit`."""
     load: Port | None = None
     """The match that the receiving antenna sees. By default it follows from the receiver and its path."""
+    vna_swr: Ratio | None = Field(default=None, ge=1)
+    """Of a VNA's ports, uncorrected."""
     alignment: Decibels | None = Field(default=None, ge=0)
     """The most that a pair loses by its pointing and polarisation, after any peaking."""
     twin_tolerance: Decibels | None = Field(default=None, ge=0)

@@ -4,6 +4,7 @@ from typing import Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from labkit.bench.setup_gain import GainRange
 from labkit.schema import Schema
 from labkit.units import Decibels, Degrees, Metres
 
@@ -31,7 +32,7 @@ class Axis(Schema):
         return self
 
 
-class Range(Axis):
+class Range(Axis, GainRange):
     """The antenna range. The keys of an axis, stated here, are the turntable's."""
 
     distance: Metres | None = Field(default=None, gt=0)

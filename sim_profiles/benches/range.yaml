@@ -55,7 +55,8 @@ connections:
 bench:
   device: {name: 0.30 m circular aperture, frequency: 10 GHz, switched_by: source}
   paths:
-    analyzer: &cable [{name: cable, loss: 2 dB, tolerance: 0.1 dB}]
+    analyzer: &cable [{name: cable, loss: 2 dB, tolerance: 0.1 dB, swr: 1}]
+    vna: *cable
     power-meter: *cable
     counter: [{name: coupler, loss: 10 dB, tolerance: 0.5 dB, swr: 1.1}]
   range:
@@ -69,6 +70,15 @@ bench:
     elevation: {positioner: elevation, travel: [-90 deg, 90 deg], backlash: 0 deg, angle_tolerance: 0 deg}
     roll: {positioner: roll, travel: [-180 deg, 180 deg], backlash: 0 deg, angle_tolerance: 0 deg}
     source_roll: {positioner: source-roll, travel: [-180 deg, 180 deg], backlash: 0 deg, angle_tolerance: 0 deg}
+    antennas:  # the simulated horns are points
+      dut: {swr: 1, circular: true, phase_centre_tolerance: 0 m}
+      source: {swr: 1.15, <<: &point {aperture: 0 m, phase_centre_tolerance: 0 m, reflection_uncertainty: 0}}
+      reference: {gain: 16.5 dBi, uncertainty: 0.3 dB, swr: 1.1, <<: *point}
+    transmit: [{name: coupler, loss: 1 dB, tolerance: 0 dB, swr: 1.1}]
+    thru: {name: adapter, loss: 0 dB, tolerance: 0 dB, swr: 1}
+    vna_swr: 1.222
+    alignment: 0 dB
+    twin_tolerance: 0 dB
   mount: *mount
   vna: {noise_floor: -124 dBm, trace_noise: -108 dB, repeatability: -66 dB, drift: -66 dB, isolation: 125 dB}
   source: {level_uncertainty: 0.2 dB, swr: 1.222}
