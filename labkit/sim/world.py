@@ -18,6 +18,8 @@ Reflection = complex | Callable[[Reals], ArrayLike]
 """A reflection coefficient: one number, or a function of frequencies in Hz."""
 
 _CHUNK = 1 << 18  # matrix elements solved at once, which bounds the memory that a long sweep takes
+_LEAST_MOVE_S = 0.1  # no table leaves an angle and is back at it sooner
+_MOST_LOOKS = 64
 _MOST_FOLDED = 10_001  # frequencies at which a solved network is kept
 _MOST_STEPS = 300  # towards the operating point of parts that compress
 
@@ -121,6 +123,13 @@ class World:
             digest = hashlib.sha256(f"{self.seed}/{name}".encode()).digest()
             self._streams[name] = np.random.default_rng(int.from_bytes(digest[:16], "big"))
         return self._streams[name]
+
+    def turning(self, first_s: float, last_s: float, name: str | None = None) -> bool:
+        """Return whether an axis, by default any, moves between two times."""
+        looks = min(int((last_s - first_s) / _LEAST_MOVE_S) + 1, _MOST_LOOKS)
+        times = [first_s + (last_s - first_s) * look / looks for look in range(looks + 1)]
+        axes = self.axes.values() if name is None else [self.axes[name]]
+        return any(len(set(map(axis, times))) > 1 for axis in axes)
 
     def before_change(self, hook: Callable[[], object]) -> None:
         """Have `hook` called before anything changes, so that an instrument can finish what it has measured."""

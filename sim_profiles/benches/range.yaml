@@ -8,7 +8,8 @@ instruments:
   vna: keysight-pna  # not connected: it takes the place of the source and the analyser
   power-meter:  # not connected: it takes the analyser's place
     profile: rs-nrp
-    figures:  # a diode sensor, since a thermal one would see little but the main beam
+    identity: ROHDE&SCHWARZ,NRP18S,100018,02.50.21112901  # a diode sensor: a thermal one would see only the main beam
+    figures:
       mount: &mount {calibration_factor: 97 %, uncertainty: 1.2 %, swr: 1.2, meter_tolerance: 0.2 %, zero_tolerance: 30 pW}
       bridge: {imbalance: 0 W, drift: 10 pW}
       noise: 20 pW

@@ -28,7 +28,7 @@ FEEDS = ["horn.1", "dut.1"]
 
 
 def world_with(folder, dut, source="", path=""):
-    parts = f"dut: {{{dut}}}, horn: {{type: horn, gain: 20 dB, {source}}}, range: {{distance: 20 m, far_field: true, {path}}}"
+    parts = f"dut: {{{dut}}}, horn: {{type: horn, gain: 20 dB, {source}}}, range: {{far_field: true, {path}}}"
     (folder / "bench.yaml").write_text(f"extends: range\nnoise: false\nparts: {{{parts}}}", encoding="utf-8")
     world = Simulation.load(str(folder / "bench.yaml")).world
     world.axes["positioner"] = lambda time: time

@@ -15,7 +15,6 @@ from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 from labkit.units import Decibels, Degrees, Metres
 
 _AXES = ("turntable", "elevation_table", "roll_table", "source_roll_table")
-_LEAST_MOVE_S = 0.1  # no table leaves an angle and is back at it sooner
 
 
 class Range(Kind, type="range"):
@@ -156,13 +155,8 @@ class Range(Kind, type="range"):
         if (name := getattr(self, key)) is None:
             return np.zeros(1)
         axis = self.site.world.axes[name]
-        if len(time_s) == 1:
+        if len(time_s) == 1 or not self.site.world.turning(float(time_s.min()), float(time_s.max()), name):
             return np.array([axis(float(time_s[0]))], dtype=np.float64)
-        first, last = float(time_s.min()), float(time_s.max())
-        if (looks := int((last - first) / _LEAST_MOVE_S) + 2) < len(time_s):
-            start = axis(first)
-            if all(axis(first + (last - first) * look / (looks - 1)) == start for look in range(1, looks)):
-                return np.array([start], dtype=np.float64)
         times, index = np.unique(time_s, return_inverse=True)
         return _once(np.array([axis(time) for time in times.tolist()], dtype=np.float64)[index])
 
