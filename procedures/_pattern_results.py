@@ -15,7 +15,9 @@ from labkit.instruments import Floats
 from labkit.results import Array, Findings, Result
 from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 
+from . import _sphere_results
 from ._received import Levels
+from ._triggered import mapping_error
 
 _LEAST_RANGE_DB = CLEAR_OF_NOISE_DB + 3
 _REFERENCE_DB = 6.0  # further down the beam, a reference reading follows the table's repeatability and not the drift
@@ -32,6 +34,8 @@ _BY_FREQUENCY = (
 
 def analyse(setup: Setup, run: Run) -> Findings:
     """Return the findings of a cut, a polarisation sweep or a sphere."""
+    if run.meta["notes"]["scan"]["cut"] in ("sphere", "polarisation"):
+        return _sphere_results.analyse(setup, run)
     levels = Levels(setup, run)
     return _merged(_cut_findings(setup, run, levels), levels.findings())
 
@@ -105,6 +109,9 @@ def _range_errors(setup: Setup, run: Run) -> CutErrors:
         reflectivity_db=stated.reflectivity,
         source_cross_polar_db=stated.source_cross_polar,
     )
+    if mapping := mapping_error(run):  # its angles come from the time, and none is read back
+        offsets_deg = {**errors.offsets_deg, "start of the sweep": mapping[0]}
+        return replace(errors, resolution_deg=0.0, offsets_deg=offsets_deg, scatters_deg={"time to angle": mapping[1]})
     return errors
 
 

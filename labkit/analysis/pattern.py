@@ -50,7 +50,7 @@ class CutFigures:
     ) -> None:
         self._cut, self._cross, self._errors, self._budget = cut, cross, errors or CutErrors(), Budget()
         self._stated, self._floor_db, self._clear_db = errors is not None, floor_db, floor_db + CLEAR_OF_NOISE_DB
-        self._direction, self._peak = cut.lobe(cut.top)
+        self._direction, self._peak = self._lobe(cut, cut.top)
         self.peak_db = self._peak.value
         left, right = (cut.crossing(self.peak_db - 3, side) for side in (-1, 1))
         self._half_power = (left, right) if left and right else None
@@ -88,7 +88,7 @@ class CutFigures:
             warnings.append(f"The beam is only {steps:.1f} steps wide, so its figures are rough. Use a smaller step.")
         if self._at_end and not self._flat:
             warnings.append("The main beam may lie outside the scan: the highest level is at an end of the scan.")
-        if rivals := [angle for angle, level in self.lobes() if level > -_RIVAL_DB]:
+        if rivals := [angle for angle, level in self._summits(self.peak_db - 3) if level > -_RIVAL_DB]:
             warnings.append(
                 f"The lobe at {rivals[0]:.1f}° is within {_RIVAL_DB:g} dB of the peak, so either may be the main beam."
             )
@@ -96,13 +96,20 @@ class CutFigures:
 
     def lobes(self) -> list[tuple[float, float]]:
         """Return the direction of each sidelobe that clears the noise, and its level from the peak."""
-        found = (self._cut.summit(index) for index in self._lobes if self._cut.level_db[index] >= self._clear_db)
-        return sorted((wrap_deg(angle), level - self.peak_db) for angle, level in found)
+        return sorted(self._summits(self._clear_db))
 
     def nulls(self) -> list[float]:
         """Return the direction of each null between lobes that clear the noise."""
         dips = self._dips[self._dips > self._cut.top] if self._cut.closed else self._dips
         return sorted(wrap_deg(self._cut.dip(index, self._clear_db).angle.value) for index in dips)
+
+    def _lobe(self, cut: Cut, index: int) -> tuple[Estimate, Estimate]:
+        noise = self._errors.noise_db
+        return cut.lobe(index, float(noise(cut.level_db[[index]])[0]) if noise else 0.0)
+
+    def _summits(self, least_db: float) -> list[tuple[float, float]]:
+        found = (self._lobe(self._cut, index) for index in self._lobes if self._cut.level_db[index] >= least_db)
+        return [(wrap_deg(angle.value), level.value - self.peak_db) for angle, level in found]
 
     def _result(self, figure: Callable[[], Uncertain], unit: str, description: str) -> Result:
         try:
@@ -191,7 +198,7 @@ class CutFigures:
             if self._lobes or levels.min() < self._clear_db:
                 raise _AbsentError(f"no whole sidelobe stands {CLEAR_OF_NOISE_DB:g} dB above the noise")
             raise _AbsentError("the scan holds no whole sidelobe")
-        near = [self._cut.lobe(index) for index in clear[:8] if levels[index] > levels[clear[0]] - 3]
+        near = [self._lobe(self._cut, index) for index in clear[:8] if levels[index] > levels[clear[0]] - 3]
         angle, level = max(near, key=lambda lobe: lobe[1].value)
         if not self._cut.closed and (end_db := self._rising_end_db()) > level.value:
             raise _AbsentError(f"the highest sidelobe, at least {end_db - self.peak_db:.1f} dB, is cut off by the scan")
@@ -252,7 +259,10 @@ class CutFigures:
     def _below_peak(self, cut: Cut, turn_deg: float, what: str) -> Uncertain:
         """The peak over the level of `cut` at `turn_deg` from the peak's direction."""
         direction = self._peak_direction()
-        if not (level := cut.level_at(direction.value + turn_deg)):
+        # Rounded readings can tie over the top of a beam. If 0° is among them it is the front, as in a data sheet.
+        tied = self._cut.angle_deg[self._cut.level_db == self._cut.level_db.max()]
+        front_deg = 0.0 if len(tied) > 2 and 0.0 in tied else direction.value
+        if not (level := cut.level_at(front_deg + turn_deg)):
             raise _AbsentError(f"{what} was not scanned")
         if level.value < self._clear_db:
             raise _AbsentError(f"{what} {_IN_NOISE}: the ratio is over {self.peak_db - self._clear_db:.1f} dB")
@@ -268,7 +278,7 @@ class CutFigures:
 
     def _cross_level(self) -> Uncertain:
         assert self._cross
-        angle, level = self._cross.lobe(self._cross.top)
+        angle, level = self._lobe(self._cross, self._cross.top)
         if level.value < self._clear_db:
             bound_db = self._clear_db - self.peak_db
             raise _AbsentError(f"the cross-polar level {_IN_NOISE}: it is below {bound_db:.1f} dB")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,7 @@ Indices = NDArray[np.intp]
 LOBE_DB = 1.0
 """How far a lobe must stand above the dips beside it, so that ripple and noise make none."""
 _CROWN_DB, _CROWN_DEG, _FLANK_DB = 0.5, 10.0, 12.0
+_CROWN_NOISES, _DEEPEST_CROWN_DB = 60.0, 4.0
 _EDGE_DB, _DIP_DB = 0.2, 3.0  # on a fine grid, the readings within this of a crossing or a dip are fitted
 _FIELD, _POWER = 20.0, 10.0
 _DEEPEST_DB = 300.0
@@ -40,7 +42,7 @@ class Estimate:
     per_db: Floats
     per_deg: Floats
     doubt: float = 0.0
-    """How far a fit of lower degree lies from it."""
+    """How far a fit of another degree lies from it."""
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,14 @@ class Cut:
         angle, level = self.lobe(index)
         return angle.value, level.value
 
-    def lobe(self, index: int) -> tuple[Estimate, Estimate]:
-        """Return the angle and level of the lobe at this sample, from a polynomial fitted to the field round it."""
+    def lobe(self, index: int, noise_db: float = 0.0) -> tuple[Estimate, Estimate]:
+        """Return the angle and level of the lobe at this sample, from a polynomial fitted to the field round it.
+
+        The noisier its readings, the further down the lobe the fit goes, or noise would hide its curvature.
+        """
+        depth_db = min(max(_CROWN_DB, _CROWN_NOISES * noise_db), _DEEPEST_CROWN_DB)
         angles, levels = self.angle_deg - self.angle_deg[index], self.level_db - self.level_db[index]
-        left, right = _crown(-angles[index::-1], levels[index::-1]), _crown(angles[index:], levels[index:])
+        left, right = (_crown(side * angles[index::side], levels[index::side], depth_db) for side in (-1, 1))
         if left and right:
             place = self._turning(index, left, right, _FIELD)
             if place.level:
@@ -120,9 +126,9 @@ class Cut:
     def _turning(self, index: int, left: int, right: int, scale: float) -> Place:
         sign, near = (1 if scale == _FIELD else -1), np.arange(index - left, index + right + 1)
         place = _Fit(self, near, min(left + right, 4), scale).turning(sign)
-        inner = np.arange(index - max(left // 2, 1), index + max(right // 2, 1) + 1)
         if len(near) > 3:
-            other = _Fit(self, inner, 2, scale).turning(sign)
+            rival = (near, min(left + right, 6)) if len(near) > 5 else (index + np.arange(-1, 2), 2)
+            other = _Fit(self, *rival, scale).turning(sign)
             angle_doubt = abs(other.angle.value - place.angle.value)
             level_doubt = abs(other.level.value - place.level.value) if other.level and place.level else math.inf
         else:  # there is no fit of lower degree, so the reading itself must serve
@@ -148,7 +154,7 @@ class Cut:
         fewer = np.sort(outward[past - min(before, 2) : past + min(after, 2)]) if len(near) in (5, 6) else pair
         fits = [(near, degree), (near, 2) if len(near) > 6 else (fewer, len(fewer) - 1), (pair, 1)]
         found = (_Fit(self, at, n, _FIELD).crossing(level_db, straight, side) for at, n in fits)
-        best, *others = (each for each in found if each)
+        best, *others = islice(filter(None, found), 2)
         return replace(best, doubt=abs(best.value - (others[0].value if others and len(near) > 2 else straight)))
 
     def level_at(self, angle_deg: float) -> Estimate | None:
@@ -182,7 +188,8 @@ class _Fit:
         self._cut, self._index, self._degree, self._scale = cut, index, degree, scale
         self._middle, self._half, self._top_db = (angles[0] + angles[-1]) / 2, np.ptp(angles) / 2, levels.max()
         x, self._y = (angles - self._middle) / self._half, 10 ** ((levels - self._top_db) / scale)
-        self._solve = np.linalg.pinv(np.vander(x, degree + 1, increasing=True))
+        powers = np.vander(x, degree + 1, increasing=True)
+        self._solve = np.linalg.inv(powers) if len(x) == degree + 1 else np.linalg.pinv(powers)
         self._terms = self._solve @ self._y
         self._slope = self._terms[1:] * np.arange(1, degree + 1)
         self._slopes = polynomial.polyval(x, self._slope) / self._half
@@ -236,12 +243,12 @@ def _leading(flags: NDArray[np.bool_]) -> int:
     return int(np.argmin(np.append(flags, False)))
 
 
-def _crown(angle_deg: Floats, level_db: Floats) -> int:
+def _crown(angle_deg: Floats, level_db: Floats, depth_db: float) -> int:
     """Return how many samples beyond a lobe's highest, the first here, belong in the fit of its top.
 
     On a fine grid that is the whole crown, which averages noise. On a coarse one it is two, unless a null comes first.
     """
-    crown = _leading((level_db > -_CROWN_DB) & (angle_deg < _CROWN_DEG)) - 1
+    crown = _leading((level_db > -depth_db) & (angle_deg < _CROWN_DEG * depth_db / _CROWN_DB)) - 1
     if len(level_db) > 2 and -_FLANK_DB < level_db[2] < level_db[1]:
         return max(crown, 2)
     return max(crown, min(len(level_db) - 1, 1))

@@ -12,6 +12,7 @@ from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.pattern_cut import Cut, Estimate, Floats
 
 DB_PER_NEPER = 20 / math.log(10)
+_MOST_DOUBT = 100.0  # where one of the two fits finds no power at all
 _QUADRATURE = 0.21  # the most field that a radian of quadratic phase adds in quadrature, over the peak's
 _IN_PHASE = 0.045  # the same in phase, for its square
 
@@ -98,7 +99,7 @@ class CutErrors:
         step_u = None if self.resolution_deg is None else self.resolution_deg / math.sqrt(12)
         error += rounding * budget.normal("angle read-back resolution", 0.0, step_u, unit="deg")
         for each, by in terms:
-            error += by * budget.rectangular("interpolation between steps", 0.0, each.doubt)
+            error += by * budget.rectangular("interpolation between steps", 0.0, self._doubt(each))
             error += by * budget.u_shaped("range reflections", 0.0, self._stray(each, beam))
             if abs(turn := float(by * each.per_deg.sum())) > 1e-3 and unit == "deg":
                 error += turn * budget.rectangular("angle accuracy", 0.0, self.angle_tolerance_deg, unit="deg")
@@ -108,6 +109,11 @@ class CutErrors:
             for name, limit in self.offsets_deg.items():
                 error += shift * budget.rectangular(name, 0.0, limit, unit="deg")
         return error
+
+    def _doubt(self, each: Estimate) -> float:
+        """Noise parts two fits as well, and has its own line, so only what it cannot explain counts."""
+        noise = math.hypot(*(each.per_db * self.noise_db(each.cut.level_db[each.index]))) if self.noise_db else 0.0
+        return math.sqrt(max(min(each.doubt, _MOST_DOUBT) ** 2 - (2 * noise) ** 2, 0.0))
 
     def _drift(self, budget: Budget, times: list[Floats], weights: list[Floats], unit: str) -> Uncertain:
         if not self.drift:
