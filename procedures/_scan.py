@@ -1,7 +1,8 @@
 """Takes a pattern's readings, and saves each as it comes.
 
 A row along `angle` holds the angles read back, `polarisation`, the number of its `cut`, `time`, and the receiver's
-columns. A row along `reference_time` holds a co-polar reading at home, from which the drift is found.
+columns. A row along `reference_time` holds a co-polar reading at home, from which the drift is found. A stepped
+reading's time is that of its end, which a replay reproduces.
 """
 
 from contextlib import ExitStack
@@ -82,10 +83,9 @@ class Scan:
             cut, step = divmod(index, len(route.angles))
             self._refer_if_due()
             self._go({**poses[cut], route.axis: route.angles[step]})
-            began_s = self._session.time_s
             reading = self._receiver.read()
-            time_s = (began_s + self._session.time_s) / 2
-            self._save(self._cuts + cut, polarisation, {"angle": self._drive.angle_deg, "time": time_s, **reading})
+            row = {"angle": self._drive.angle_deg, "time": self._session.time_s, **reading}
+            self._save(self._cuts + cut, polarisation, row)
         self._cuts += len(poses)
 
     def _swept(self, polarisation: float) -> None:
@@ -121,11 +121,9 @@ class Scan:
     def _refer(self) -> float:
         """Go home, and return the level there."""
         self._go(self._route.home)
-        began_s = self._session.time_s
         reading = self._receiver.read("reference_")
         if self._reference_every:
-            time_s = (began_s + self._session.time_s) / 2
-            self._add_reference(reference_time=time_s, reference_angle=self._drive.angle_deg, **reading)
+            self._add_reference(reference_time=self._session.time_s, reference_angle=self._drive.angle_deg, **reading)
         self._unreferenced = 0
         return float(reading["reference_level"])
 

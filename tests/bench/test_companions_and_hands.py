@@ -73,7 +73,7 @@ def test_each_turn_by_hand_is_logged_and_rf_stays_on(tmp_path):
     with simulated(tmp_path, "range", positioner="manual-table") as bench:
         run = labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=-6, stop=6, step=1)
     steps = [event.text for event in run.events if event.kind == "operator"]
-    assert steps == [f"Turn the table to {angle}°." for angle in (0, *range(-6, 7))]
+    assert steps[1:] == [f"Turn the table to {angle}°." for angle in (0, *range(-6, 7), 0)]  # after the cables
     assert run.raw["level"].min() > run.raw["noise_floor"] + 20
 
 

@@ -93,7 +93,7 @@ def test_a_scan_across_the_seam_keeps_to_the_limits_and_gives_the_beamwidth(tmp_
     assert run.results["peak_direction"].value == pytest.approx(0, abs=0.1)
 
 
-@pytest.mark.parametrize("table", MOTORS)
+@pytest.mark.parametrize("table", ["ets-lindgren", "newport-esp301"])  # the coarsest scale, and the finest
 def test_backlash_shifts_every_angle_alike(tmp_path, table):
     bench = described(tmp_path, ONE_AXIS | {"backlash": 1}, table, {"backlash": 1})
     run = acquire(tmp_path, bench, start=-3, stop=3, reference_every=2)  # it comes home from either side
@@ -103,7 +103,7 @@ def test_backlash_shifts_every_angle_alike(tmp_path, table):
 
 @pytest.mark.parametrize("table", MOTORS)
 def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(tmp_path, table):
-    with Lab(described(tmp_path, table=table).removeprefix("sim:"), served=True) as lab, lab.open_bench() as bench:
+    with Lab(described(tmp_path, table=table).removeprefix("sim:")) as lab, lab.open_bench() as bench:
         move_to = bench.positioner.move_to
 
         def move(angle_deg):
@@ -152,10 +152,15 @@ def test_an_elevation_cut_is_the_same_by_axes_and_by_the_operator(tmp_path, stat
 
 @pytest.mark.parametrize("stated", [{}, {"source_roll": None}, ONE_AXIS], ids=["source", "antenna", "operator"])
 def test_a_polarisation_sweep_follows_the_cosine_whatever_turns(tmp_path, stated):
-    bench = described(tmp_path, stated)
-    run = acquire(tmp_path, bench, cut="polarisation", start=-60, stop=60, step=30)
-    true_db = 20 * np.log10(np.cos(np.radians(run.raw["polarisation"])))
-    assert run.raw["level"] - run.raw["level"][2] == pytest.approx(true_db, abs=0.05)
+    bench = described(tmp_path, stated, dut={"roll": 30})
+    run = acquire(tmp_path, bench, cut="polarisation", start=-60, stop=30, step=30)
+    true_db = 20 * np.log10(np.cos(np.radians(run.raw["polarisation"] + 30)))  # they face each other
+    assert run.raw["level"] - run.raw["level"][1] == pytest.approx(true_db, abs=0.05)
+
+
+def test_the_source_follows_a_rolled_antenna(tmp_path):
+    run = acquire(tmp_path, "sim:range", roll=45, start=-1, stop=1, polarisation="both")
+    assert run.raw["level"][:3].min() > run.raw["level"][3:].max() + 40
 
 
 @pytest.mark.parametrize(
