@@ -18,7 +18,7 @@ from labkit.units import parse_quantity
 _KINDS: dict[str, Any] = {
     re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): getattr(antennas, name)
     for name in antennas.__all__
-    if name[0].isupper() and name != "Antenna" and "Tabulated" not in name
+    if name[0].isupper() and name not in ("Antenna", "Tabulated")
 }
 _UNITS = {"m": "m", "hz": "Hz", "db": "dB", "dbi": "dB", "deg": "deg"}
 _LONGEST = 1000
@@ -29,8 +29,8 @@ _DEEPEST_DB = -120.0
 def build_model(text: str) -> antennas.Antenna:
     """Return the antenna that a line names. Its keys are the class's own, less their units.
 
-    >>> build_model("array columns=8 spacing=15 mm element=single-lobe element.directivity=6 dB").element.gain_dbi(1e10)
-    np.float64(6.0)
+    >>> build_model("array columns=8 spacing=15 mm element.directivity=6 dBi").element.directivity_dbi
+    6.0
     """
     if len(text) > _LONGEST:
         raise InputError(f"a model is described in at most {_LONGEST} characters")
@@ -88,39 +88,37 @@ Model = Annotated[str, BeforeValidator(_checked)]
 
 
 def with_model(findings: Findings, text: str | None, run: Run) -> Findings:
-    """Add the model's power pattern along each cut, relative to its own peak there. Nothing is fitted."""
+    """Add the model's power pattern along the cut, relative to its own peak there. Nothing is fitted."""
     if text is None:
         return findings
     model, frequency_hz = build_model(text), float(run.raw["frequency"])
-    cuts = [prefix for prefix in ("", "elevation_") if f"{prefix}angle" in findings.arrays]
     try:
-        model.gain(frequency_hz)
-        if not cuts or run.parameters.get("cut") == "polarisation":
+        model.gain(frequency_hz)  # refuses a frequency outside the model's band
+        if run.parameters.get("cut") in ("polarisation", "sphere"):
             raise InputError("it goes with a cut in azimuth or elevation")
-        arrays = {}
-        for prefix in cuts:
-            angle_deg, level_db = _along(model, frequency_hz, findings, prefix, run.parameters)
-            axis = f"{prefix}model_angle"
-            arrays[axis] = Array(angle_deg, "deg", (axis,), "Angle of the theory model")
-            arrays[f"{prefix}model_pattern"] = Array(level_db, "dB", (axis,), f"Theory, from its own peak: {text}")
+        angle_deg, level_db = _along(model, frequency_hz, findings, run.parameters)
     except InputError as error:
         return dataclasses.replace(findings, warnings=[*findings.warnings, f"The model is not drawn: {error}."])
+    arrays = {
+        "model_angle": Array(angle_deg, "deg", ("model_angle",), "Angle of the theory model"),
+        "model_pattern": Array(level_db, "dB", ("model_angle",), f"Theory, from its own peak: {text}"),
+    }
     return dataclasses.replace(findings, arrays=findings.arrays | arrays)
 
 
 def _along(
-    model: antennas.Antenna, frequency_hz: float, findings: Findings, prefix: str, plan: Mapping[str, Any]
+    model: antennas.Antenna, frequency_hz: float, findings: Findings, plan: Mapping[str, Any]
 ) -> tuple[Any, Any]:
     """The model faces the tables' zero, unless boresight was sought: then its beam lies on the measured peak."""
-    measured = np.unwrap(findings.arrays[f"{prefix}angle"].values, period=360)
+    measured = np.unwrap(findings.arrays["angle"].values, period=360)
     lobe_deg = np.degrees(SPEED_OF_LIGHT_M_S / frequency_hz / max(model.size_m, 1e-9))
     points = int(np.clip(np.ptp(measured) / min(lobe_deg / 20, 0.5), 101, _MOST_POINTS))
     angle_deg = np.linspace(measured.min(), measured.max(), points)
-    scanned = int(bool(prefix) or plan.get("cut") == "elevation")
+    scanned = int(plan.get("cut") == "elevation")
     roll_deg = plan.get("roll") or 0.0
     direction: list[Any] = [plan.get("azimuth") or 0.0, plan.get("elevation") or 0.0]
     shift_deg = 0.0
-    if plan.get("boresight") and (peak := findings.results.get(f"{prefix}peak_direction")) and peak.value is not None:
+    if plan.get("boresight") and (peak := findings.results.get("peak_direction")) and peak.value is not None:
         theta, phi = np.radians(model.beam_deg(frequency_hz)) + np.radians([0, roll_deg])
         beam = np.arctan2(np.sin(theta) * np.cos(phi), np.cos(theta)), np.arcsin(np.sin(theta) * np.sin(phi))
         direction = list(np.degrees(beam))

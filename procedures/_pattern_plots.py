@@ -32,9 +32,7 @@ def plots(run: Run) -> list[Plot]:
     if "theta" in run.arrays:
         found += sphere_plots(run, _floor_db(run))
     elif run.parameters.get("cut") != "polarisation":
-        for prefix in ("", "elevation_"):
-            if f"{prefix}pattern" in run.arrays:
-                found += _CutPlots(run, prefix).plots()
+        found += _CutPlots(run).plots()
     return [*found, *_ellipse(run), *_by_frequency(run), *_drift(run)]
 
 
@@ -57,10 +55,10 @@ def _at(run: Run) -> str:
 class _CutPlots:
     """One cut: polar, rectangular and, if the beam is a small part of it, enlarged."""
 
-    def __init__(self, run: Run, prefix: str) -> None:
-        self._run, self._prefix = run, prefix
-        self.name = "Elevation" if prefix or run.parameters.get("cut") == "elevation" else "Azimuth"
-        self._cut = cut = Cut.from_samples(run.arrays[f"{prefix}angle"], run.arrays[f"{prefix}pattern"])
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.name = "Elevation" if run.parameters.get("cut") == "elevation" else "Azimuth"
+        self._cut = cut = Cut.from_samples(run.arrays["angle"], run.arrays["pattern"])
         centre_deg = 90 * round(cut.angle_deg[cut.top] / 90)
         self.span = (centre_deg - 180.0, centre_deg + 180.0) if cut.closed else (cut.angle_deg[0], cut.angle_deg[-1])
         self._peak_deg = self._angle("peak_direction")
@@ -112,9 +110,9 @@ class _CutPlots:
             ("cross_", "Cross-polar"),
             ("model_", ""),
         ):
-            if f"{self._prefix}{part}pattern" not in arrays:
+            if f"{part}pattern" not in arrays:
                 continue
-            cut = Cut.from_samples(arrays[f"{self._prefix}{part}angle"], arrays[f"{self._prefix}{part}pattern"])
+            cut = Cut.from_samples(arrays[f"{part}angle"], arrays[f"{part}pattern"])
             x, y = cut.angle_deg, cut.level_db
             if cut.closed:  # one turn, and a reading beyond each end to close it
                 x, y = x[: len(x) // 2 + 1], y[: len(x) // 2 + 1]
@@ -147,14 +145,11 @@ class _CutPlots:
         if self._peak_deg is not None and (back_db := self._figure("front_to_back")) is not None:
             back_deg = self.shown(self._peak_deg + 180)
             named["back"] = Mark(f"front to back {_text(back_db)} dB", back_deg, -back_db)
-        arrays, lobes = self._run.arrays, f"{self._prefix}lobe_"
-        found = (
-            zip(arrays[f"{lobes}level"], arrays[f"{lobes}direction"], strict=True) if f"{lobes}level" in arrays else ()
-        )
+        found = zip(self._run.arrays.get("lobe_level", ()), self._run.arrays.get("lobe_direction", ()), strict=True)
         return named, [Mark("", self.shown(at), db) for db, at in sorted(found, reverse=True)[:_MOST_DOTS]]
 
     def _figure(self, name: str) -> float | None:
-        return _figure(self._run, self._prefix + name)
+        return _figure(self._run, name)
 
     def _angle(self, name: str) -> float | None:
         return None if (angle_deg := self._figure(name)) is None else self.shown(angle_deg)
@@ -205,7 +200,7 @@ def _by_frequency(run: Run) -> Iterator[Plot]:
 
 def _frequency_map(run: Run, frequency_hz: np.ndarray) -> MapPlot:
     """A fine scan is thinned to the highest level of each group of angles, a block of rows at a time."""
-    view = _CutPlots(run, "")
+    view = _CutPlots(run)
     angle_deg = view.shown(run.arrays["angle"])
     group = np.rint((angle_deg - angle_deg.min()) / np.ptp(angle_deg) * _MOST_ANGLES).astype(int)
     picks = np.unique(np.linspace(0, len(frequency_hz) - 1, _MOST_FREQUENCIES).round().astype(int))
@@ -222,7 +217,7 @@ def _frequency_map(run: Run, frequency_hz: np.ndarray) -> MapPlot:
 
 def _drift(run: Run) -> Iterator[Plot]:
     if "drift" in run.arrays and len(drift_db := run.arrays["drift"]) > 1:
-        curve = Curve("", run.arrays["drift_time"], drift_db)
+        curve = Curve("", run.arrays["drift_time"] / 60, drift_db)
         reach_db = max(1.2 * float(np.abs(drift_db).max()), 0.1)  # so that a steady level looks steady
         change = Axis("Change of level", "dB", (-reach_db, reach_db))
-        yield LinePlot("Drift at the reference angle", Axis("Time", "s"), change, [curve])
+        yield LinePlot("Drift at the reference angle", Axis("Time (min)"), change, [curve])

@@ -12,7 +12,7 @@ from labkit.units import format_quantity
 Floats = NDArray[np.float64]
 
 _CELL_DEG = 1
-_DEEPEST_DB = 50
+_DEEPEST_DB = 40
 
 
 def sphere_plots(run: Run, floor_db: float) -> list[Plot]:

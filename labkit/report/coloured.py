@@ -14,7 +14,7 @@ from labkit.report.traces import Floats, choose_scale, finite
 
 _BAR_ROOM = 58.0
 _SURFACE_HEIGHT = 230.0
-_VIEW_DEG = (58.0, 22.0)  # the viewer's azimuth and elevation
+_VIEW_DEG = (66.0, 20.0)  # the viewer's azimuth and elevation
 _AXIS_LENGTH = 1.15
 
 
