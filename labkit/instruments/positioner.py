@@ -13,6 +13,7 @@ from labkit.instruments.base import Instrument, Limits
 SpeedUnit = Literal["deg/s", "%", "preset"]
 
 _POLL_S = (0.05, 0.5)
+_SOONER = 0.98  # a like move is looked for a little early, so that its expected time can fall
 _START_S = 1.0  # a controller may still say "stopped" for this long after a move is ordered
 _STALL_S = 5.0
 _STOP_S = 15.0
@@ -54,6 +55,8 @@ class Positioner(Instrument[Speed]):
     speed_unit: SpeedUnit | None = None
     """How the controller states its speed, if it does."""
     _motion: "Motion | None" = None
+    _last_move = (math.nan, 0.0)
+    """Its length and how long it took, which spares the polls of a next move like it."""
 
     def travel_deg(self) -> Limits:
         """Return the least and greatest angle that `move_to` accepts."""
@@ -202,11 +205,14 @@ class Motion:
             yield
 
     def _follow(self) -> float:
-        pause_s = _POLL_S[0]
+        pause_s, (last_deg, last_s) = _POLL_S[0], self._table._last_move
+        alike = abs(last_deg - self._distance_deg) < self._table.resolution_deg / 2
+        due_s = self._started_s + (_SOONER * last_s if alike else 0.0)
         while True:
-            self._clock.sleep(pause_s)
+            self._clock.sleep(max(pause_s, min(due_s - self._clock.now(), _POLL_S[1])))
             bearing = self._look()
             if self.arrived:
+                self._table._last_move = self._distance_deg, bearing.time_s - self._started_s
                 return bearing.angle_deg
             left_deg = abs(self.target_deg - bearing.angle_deg)
             pause_s = 2 * _POLL_S[0]

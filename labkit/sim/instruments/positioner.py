@@ -14,6 +14,7 @@ from labkit.units import Degrees, Seconds, Unit
 
 _ENDLESS_DEG = 3.6e6
 _ENDLESS_SCANS = 1000
+_PAST_LEGS = 2000  # some 400 moves, so that a long scan does not grow in memory
 
 
 class PositionerFigures(Schema):
@@ -105,7 +106,9 @@ class Positioner(Instrument[PositionerFigures]):
         self.world.axes[self.name] = self.angle_deg
 
     def angle_deg(self, time: float) -> float:
-        """Return the true angle, at any time past or planned."""
+        """Return the true angle, at any time planned or in the last few hundred moves."""
+        if time >= self._legs[-1].time:
+            return self._tables_deg[-1]
         return self._dragged(self._tables_deg[self._index(time)], self._state(time).angle_deg)
 
     def stall(self, at_deg: float | None = None) -> None:
@@ -283,7 +286,7 @@ class Positioner(Instrument[PositionerFigures]):
 
     def _state(self, time: float) -> _Leg:
         """Return the drive's motion."""
-        return self._legs[self._index(time)].at(time)
+        return self._legs[self._index(time)].at(max(time, self._legs[0].time))
 
     def _dragged(self, table_deg: float, drive_deg: float) -> float:
         play = self.figures.backlash / 2
@@ -321,6 +324,8 @@ class Positioner(Instrument[PositionerFigures]):
         self.world.settle()
         state = self._state(self.now)
         del self._legs[bisect_right(self._legs, self.now, key=lambda leg: leg.time) :]
+        forgotten = max(len(self._legs) - _PAST_LEGS, 0)
+        del self._legs[:forgotten], self._tables_deg[:forgotten]
         self._scan_end, self._fault, first = -math.inf, None, len(self._legs)
         self._legs.append(state)
         self._accelerate(-math.copysign(self._braking, state.speed), abs(state.speed) / self._braking)
