@@ -50,7 +50,7 @@ def test_run_show_export_and_report(command, tmp_path):
         ("run sparams --bench coax", "sim:coax"),
         ("run sparams --bench sim:colax", "coax"),
         ("run sparams --bench none.toml", "none.toml"),
-        ("run sparams --bench sim:range", "needs a vna"),
+        ("run sparams --bench sim:radar", "needs a vna"),
         ("run sparams --bench sim:coax --strat 1", "--strat"),
         ("run sparams --bench sim:coax --start 3dB", "start: '3dB' is not a value in Hz"),
         ("run sparams --bench sim:coax --points many", "points"),
