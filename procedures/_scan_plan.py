@@ -10,7 +10,10 @@ from ._pattern_model import Model
 from ._receivers import BandParameters
 from ._triggered import TriggerParameters
 
-_DEFAULTS = {"sphere": {"step": 5.0, "polarisation": "both"}, "polarisation": {"step": 10.0}}
+_DEFAULTS: dict[str, dict[str, object]] = {
+    "sphere": {"step": 5.0, "polarisation": "both"},
+    "polarisation": {"step": 10.0},
+}
 
 
 class Parameters(TriggerParameters, BandParameters):

@@ -1,11 +1,11 @@
 """A scan's route: the axes that it uses and every angle that they go to, all checked before anything moves."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from labkit.bench import Setup
 from labkit.bench.setup_range import AxisName
-from labkit.errors import InputError
+from labkit.errors import InputError, MeasurementError
 from labkit.run import Session
 
 from ._scan_motion import Drive, HandRoll, Reach
@@ -34,10 +34,12 @@ class Route:
     """For each, 0 or 90, the source antenna's roll."""
     outer_axis: AxisName | None = None
     outer_angles: tuple[float, ...] = ()
+    held: Pose = field(default_factory=dict)
+    """Axes that stand away from home during the cuts."""
 
     def cuts(self, polarisation: float) -> list[Pose]:
         """Return where the other axes stand during each cut."""
-        pose: Pose = {**self.home, "source_roll": self.polarisations[polarisation]}
+        pose: Pose = {**self.home, **self.held, "source_roll": self.polarisations[polarisation]}
         return [{**pose, self.outer_axis: angle} for angle in self.outer_angles] if self.outer_axis else [pose]
 
 
@@ -97,7 +99,9 @@ def plan_route(plan: Parameters, setup: Setup, reach: dict[AxisName, Reach]) -> 
     home["source_roll"] = reach["source_roll"].own(math.remainder(-roll, 360) + 0.0, 180)
     offsets = {"co": [0.0], "cross": [90.0], "both": [0.0, 90.0]}[plan.polarisation]
     polarisations = {offset: reach["source_roll"].own(home["source_roll"] + offset, 180) for offset in offsets}
-    return Route(home, axis, angles, polarisations, outer_axis, tuple(outer_angles))
+    # Roll over azimuth reaches the poles only while the turntable is level, wherever the beam is.
+    held: Pose = {"elevation": reach["elevation"].own(0.0)} if outer_axis == "roll" and "elevation" in reach else {}
+    return Route(home, axis, angles, polarisations, outer_axis, tuple(outer_angles), held)
 
 
 def centred(plan: Parameters, route: Route, reach: Reach) -> tuple[Route, int]:
@@ -106,7 +110,9 @@ def centred(plan: Parameters, route: Route, reach: Reach) -> tuple[Route, int]:
         return route, 0
     wanted = [round(angle + route.home[route.axis], 9) for angle in route.angles]
     kept = [angle for angle in wanted if reach.find(angle) is not None]
-    return replace(route, angles=reach.fit(kept) if kept else []), len(wanted) - len(kept)
+    if len(kept) < 3:
+        raise MeasurementError(f"counted from the beam, the scan lies outside the {reach.name}'s travel")
+    return replace(route, angles=reach.fit(kept)), len(wanted) - len(kept)
 
 
 def _scanned_axis(plan: Parameters, setup: Setup) -> AxisName:

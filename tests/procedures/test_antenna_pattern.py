@@ -18,11 +18,6 @@ def assert_uniform_aperture(run):
     assert not run.warnings
 
 
-def range_with(folder, text):
-    (folder / "range.yaml").write_text(f"extends: range\n{text}\n", encoding="utf-8")
-    return f"sim:{folder / 'range.yaml'}"
-
-
 def test_the_default_cut_gives_the_uniform_apertures_figures(tmp_path):
     run = scan(tmp_path)
     assert_uniform_aperture(run)
@@ -43,8 +38,3 @@ def test_no_signal_is_refused_not_reported(tmp_path):
         bench.simulation.operate({"dut.1": None}, {})
         with pytest.raises(labkit.MeasurementError, match="too near the noise"):
             labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=-5, stop=5)
-
-
-def test_a_short_range_gives_a_warning(tmp_path):
-    run = scan(tmp_path, range_with(tmp_path, "bench: {range: {distance: 3 m, aperture: 0.3 m}}"), start=-5, stop=5)
-    assert "far field begins at 6 m" in run.warnings[0]

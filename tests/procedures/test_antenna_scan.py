@@ -87,7 +87,7 @@ def test_a_scan_across_the_seam_keeps_to_the_limits_and_gives_the_beamwidth(tmp_
     # A motor that meets a limit switch reports a fault. The hand is a perfect one, so one tolerance serves all.
     figures = {"hard_limits": [-0.3, 359.3]} if table in MOTORS else {"setting_error": 0}
     bench = described(tmp_path, ONE_AXIS | {"travel": [0, 359]}, table, figures)
-    run = labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=350, stop=10)
+    run = labkit.run_procedure("antenna-pattern", bench, out=tmp_path, start=350, stop=10, reference_every=0)
     assert run.raw["angle"] == pytest.approx([*range(350, 360), *range(11)], abs=0.15)
     assert run.results["beamwidth"].value == pytest.approx(5.89, abs=0.1)
     assert run.results["peak_direction"].value == pytest.approx(0, abs=0.1)
@@ -121,8 +121,8 @@ def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(tmp_path
 
 
 def test_boresight_is_found_and_the_cut_counts_from_it(tmp_path):
-    stated = ONE_AXIS | {"travel": [10, 42], "elevation": {"travel": [-8, 8]}}
-    bench = described(tmp_path, stated, figures={"start_angle": 20}, range={"boresight": 37.3, "elevation": -1.5})
+    stated = ONE_AXIS | {"travel": [26, 42], "elevation": {"travel": [-8, 8]}}
+    bench = described(tmp_path, stated, figures={"start_angle": 30}, range={"boresight": 37.3, "elevation": -1.5})
     run = acquire(tmp_path, bench, start=-6, stop=6, step=2, boresight=True)
     assert [run.raw["boresight"], run.raw["boresight_elevation"]] == pytest.approx([37.3, 1.5], abs=0.15)
     assert run.raw["angle"] == pytest.approx(37.3 + np.arange(-6, 6, 2), abs=0.2)
@@ -131,9 +131,10 @@ def test_boresight_is_found_and_the_cut_counts_from_it(tmp_path):
 
 def test_the_checks_are_said_before_the_scan(tmp_path, capsys):
     bench = described(tmp_path, ONE_AXIS | {"distance": "3 m"})
-    acquire(tmp_path, bench, start=-1, stop=1, power=-70, progress=True)
+    run = acquire(tmp_path, bench, start=-1, stop=1, power=-70, progress=True)
     before = capsys.readouterr().err.partition("Turning the antenna")[0]
     assert "far field begins at 6 m" in before and "dB above the noise before the scan" in before
+    assert "far field begins at 6 m" in run.warnings[0]
 
 
 @pytest.mark.parametrize("stated", [{}, ONE_AXIS], ids=["axes", "operator"])
@@ -163,16 +164,21 @@ def test_the_source_follows_a_rolled_antenna(tmp_path):
     assert run.raw["level"][:3].min() > run.raw["level"][3:].max() + 40
 
 
-@pytest.mark.parametrize(
-    ("coordinates", "inner", "outer"),
-    [
-        ("roll-over-azimuth", [0, 90, 180], [-90, 0, 90, 180]),
-        ("azimuth-over-elevation", range(-180, 181, 90), [-90, 0, 90]),
-    ],
-)
-def test_a_sphere_visits_every_position_in_both_polarisations(tmp_path, coordinates, inner, outer):
-    run = acquire(tmp_path, "sim:range", cut="sphere", step=90, coordinates=coordinates, span="1 GHz", points=3)
-    rows = np.column_stack([run.raw[name] for name in ("polarisation", "outer_angle", "angle")])
-    assert rows == pytest.approx(np.array([(p, o, i) for p in (0, 90) for o in outer for i in inner]), abs=0.15)
-    assert run.raw["s21"].shape == (len(rows), 3)
-    assert list(run.raw["cut"]) == [cut for cut in range(2 * len(outer)) for _ in inner]
+def positions(run):
+    return np.column_stack([run.raw[name] for name in ("polarisation", "outer_angle", "angle")])
+
+
+def test_a_sphere_by_roll_is_level_and_takes_both_polarisations(tmp_path):
+    run = acquire(tmp_path, "sim:range", cut="sphere", step=90, elevation=4)
+    wanted = [(p, roll, theta) for p in (0, 90) for roll in (-90, 0, 90, 180) for theta in (0, 90, 180)]
+    assert positions(run) == pytest.approx(np.array(wanted), abs=0.15)
+    assert list(run.raw["cut"]) == [cut for cut in range(8) for _ in range(3)]
+    assert run.raw["reference_level"] - run.raw["level"][3] == pytest.approx(airy_db(4), abs=0.1)
+
+
+def test_a_sphere_by_elevation_holds_every_frequency(tmp_path):
+    asked = {"coordinates": "azimuth-over-elevation", "polarisation": "co", "start": -90, "stop": 90, "points": 3}
+    run = acquire(tmp_path, "sim:range", cut="sphere", step=90, **asked)
+    wanted = [(0, elevation, azimuth) for elevation in (-90, 0, 90) for azimuth in (-90, 0, 90)]
+    assert positions(run) == pytest.approx(np.array(wanted), abs=0.15)
+    assert run.raw["s21"].shape == (9, 3)
