@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from labkit.schema import Schema
 from labkit.sim.parts.kind import Site
 from labkit.sim.signal import Signal
+from labkit.sim.watch import Watch
 from labkit.sim.world import Complexes, Reals
 from labkit.theory.bolometers import calibration_factor
 from labkit.units import Hertz, Ratio, Seconds, Unit, Watts, format_quantity
@@ -88,6 +89,7 @@ class Sensor:
     def __init__(self, figures: SensorFigures, site: Site, port: str, condition: Condition | None = None) -> None:
         self.figures, self.site, self.port = figures, site, port
         self.condition = condition or Condition(site.world.clock.now())
+        self._watch = Watch(site.world, port)
         points = figures.table or [Point(frequency=figures.band[0])]
         self._grid_hz = [point.frequency for point in points]
         self._rhos = [1 - 2 / ((point.swr or figures.swr) + 1) for point in points]
@@ -148,7 +150,7 @@ class Sensor:
         self.condition.sensed_w = self.condition.load_w = 0.0
 
     def _signals(self) -> list[Signal]:
-        return self.site.world.incident(self.port)
+        return self._watch.incident()
 
     def _targets(self, signals: list[Signal], step: float) -> tuple[float, float]:
         sensed = load = 0.0

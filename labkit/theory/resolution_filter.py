@@ -1,5 +1,6 @@
 """What a spectrum analyser's Gaussian resolution filter passes. B is its 3 dB bandwidth."""
 
+import cmath
 import math
 from collections.abc import Callable
 
@@ -44,21 +45,31 @@ def sweep_broadening(span_hz: float, sweep_s: float, rbw_hz: float) -> float:
 
 
 def pulse(
-    time_s: ArrayLike, offset_hz: ArrayLike, rbw_hz: float, corners_s: ArrayLike, values: ArrayLike
+    time_s: ArrayLike,
+    offset_hz: ArrayLike,
+    rbw_hz: float,
+    corners_s: ArrayLike,
+    values: ArrayLike,
+    chirp_hz_s: float = 0.0,
 ) -> NDArray[np.complex128]:
     """Return the output, without the filter's delay, for one pulse drawn as in `pulses.polyline_spectrum`.
 
     The filter is tuned `offset_hz` above the carrier. On tune, a rectangle peaks at erf(1.334·width·B).
+    With `chirp_hz_s` the pulse's frequency climbs at that rate, and passes the carrier's at time zero.
 
     >>> round(float(20 * np.log10(abs(pulse(0.25, 0.0, 1.0, [0, 0, 0.5, 0.5], [0, 1, 1, 0])))), 1)
     -3.7
     """
     sigma = math.sqrt(math.log(2)) / (math.pi * rbw_hz)
     time, omega = np.broadcast_arrays(np.asarray(time_s) / sigma, -2 * np.pi * sigma * np.asarray(offset_hz))
+    # A Gaussian times a linear chirp is a Gaussian of complex width, tuned to the frequency of the moment.
+    rate = 2 * math.pi * chirp_hz_s * sigma**2
+    scale = cmath.sqrt(1 - 1j * rate)
+    omega = (omega + rate * time) / scale
     wave = np.zeros(time.shape, dtype=np.complex128)
     for height, duration, centre in zip(*pulses.sides(corners_s, values), strict=True):
-        wave += height * _edge(time - centre / sigma, omega, duration / sigma)
-    return wave
+        wave += height * _edge(scale * (time - centre / sigma), omega, scale * duration / sigma)
+    return np.asarray(wave * np.exp(0.5j * rate * time**2) / scale)
 
 
 def phase_noise_power(
@@ -82,9 +93,9 @@ def phase_noise_power(
     return np.asarray(power)
 
 
-def _edge(time: NDArray[np.float64], omega: NDArray[np.float64], duration: float) -> NDArray[np.complex128]:
+def _edge(time: NDArray[np.complex128], omega: NDArray[np.complex128], duration: complex) -> NDArray[np.complex128]:
     """The response to a straight edge centred on time zero. Times are in units of the impulse response's σ."""
-    if duration < 1e-4:  # the difference below would lose its digits
+    if abs(duration) < 1e-4:  # the difference below would lose its digits
         return np.asarray(_step(time, omega)[0] * np.sinc(omega * duration / (2 * np.pi)))
     ramps = []
     for t in (time + duration / 2, time - duration / 2):
@@ -94,12 +105,13 @@ def _edge(time: NDArray[np.float64], omega: NDArray[np.float64], duration: float
 
 
 def _step(
-    time: NDArray[np.float64], omega: NDArray[np.float64]
+    time: NDArray[np.complex128], omega: NDArray[np.complex128]
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
     """Return the integral of exp(-u²/2 - jωu)/√(2π) up to `time`, and that exponential there."""
     from scipy.special import wofz
 
     impulse = np.exp(-(time**2) / 2 - 1j * omega * time)
-    side = np.where(time > 0, 1.0, -1.0)  # keeps the Faddeeva function in the half plane where it is bounded
+    past = (time + 1j * omega).real > 0
+    side = np.where(past, 1.0, -1.0)  # keeps the Faddeeva function in the half plane where it is bounded
     tail = impulse * wofz(1j * side * (time + 1j * omega) / math.sqrt(2)) / 2
-    return np.where(time > 0, np.exp(-(omega**2) / 2) - tail, tail), impulse
+    return np.where(past, np.exp(-(omega**2) / 2) - tail, tail), impulse

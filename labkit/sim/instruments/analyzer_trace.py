@@ -1,13 +1,13 @@
 """One sweep of an analyser: what the resolution filter passes of a signal, and what each detector keeps of that."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from labkit.sim.signal import Modulation, Pulse, Tone
-from labkit.sim.world import Reals
+from labkit.sim.world import Complexes, Reals
 from labkit.theory import resolution_filter as gaussian
 
 _REACH = 3.0  # bandwidths from the centre, beyond which the filter passes less than -108 dB
@@ -165,8 +165,20 @@ def _of_pulses(offset: Reals, time: Reals, rbw: float, pulse: Pulse) -> Reals:
     wave = (pulse.floor * gaussian.voltage(offset, rbw)).astype(np.complex128)
     for shift in (0.0,) if rbw * gap > 4 else (-period, 0.0, period):
         near = (since + shift > -2 / rbw) & (since + shift < length + 2 / rbw)
-        wave[near] += gaussian.pulse(since[near] + shift, offset[near], rbw, *pulse.corners)
+        wave[near] += _of_one_pulse(since[near] + shift, offset[near], rbw, pulse)
     return np.abs(wave) ** 2
+
+
+def _of_one_pulse(time: Reals, offset: Reals, rbw: float, pulse: Pulse) -> Complexes:
+    """A chirp is taken in closed form: a polyline that follows it may need a thousand sides."""
+    if not pulse.chirp_hz:
+        return gaussian.pulse(time, offset, rbw, *pulse.corners)
+    plain, middle = replace(pulse, chirp_hz=0.0, floor=0.0), (pulse.ramps_s[0] + pulse.width_s) / 2
+    corners, values = plain.corners
+    wave = gaussian.pulse(time - middle, offset, rbw, corners - middle, values, pulse.chirp_hz / pulse.width_s)
+    if pulse.floor:  # which the pulse takes the place of
+        wave -= pulse.floor * gaussian.pulse(time, offset, rbw, *replace(plain, droop=0.0, overshoot=0.0).corners)
+    return wave
 
 
 def _mean_power(sweep: Sweep, offset: Reals, modulation: Modulation | None) -> Reals:
