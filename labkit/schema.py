@@ -52,15 +52,15 @@ def _describe(schema: type[BaseModel], fault: ErrorDetails) -> str:
 def _keys_at(schema: type[BaseModel], place: Sequence[int | str]) -> list[str]:
     for part in place:
         if field := schema.model_fields.get(str(part)):
-            schema = next(_schemas_in(field.annotation), schema)
+            schema = next(schemas_in(field.annotation), schema)
     return [field.alias or name for name, field in schema.model_fields.items()]
 
 
-def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _schemas_in(argument)
+        yield from schemas_in(argument)
 
 
 def unit_of(field: FieldInfo) -> str | None:

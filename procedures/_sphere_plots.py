@@ -30,7 +30,7 @@ def sphere_plots(run: Run, floor_db: float) -> list[Plot]:
     mesh = _unit(theta[:, None], np.linspace(0, 360, round(360 / max(step_deg, 2)) + 1))
     distance, index = tree.query(mesh, k=min(4, len(level_db)))
     between = np.average(np.maximum(level_db, bottom_db - 10)[index], axis=-1, weights=(distance + 1e-9) ** -2)
-    surface = SurfacePlot(f"Pattern in 3-D at {at}", level, mesh, np.where(distance[..., 0] < reach, between, np.nan))
+    surface = SurfacePlot(f"Pattern in 3-D at {at}", level, mesh, np.where(np.min(distance, axis=-1) < reach, between, np.nan))
 
     azimuth, elevation = np.arange(-180.0, 181), np.arange(-90.0, 91)
     across, up = np.meshgrid(np.radians(azimuth), np.radians(elevation), indexing="ij")

@@ -70,7 +70,7 @@ def to_db(numbers: Floats, values: Values, where: str) -> Floats:
 
 
 def to_elevation(angle_deg: Floats, vertical: Vertical) -> Floats:
-    return {"up": angle_deg, "down": 0.0 - angle_deg, "zenith": 90 - angle_deg}[vertical]
+    return angle_deg if vertical == "up" else (90.0 if vertical == "zenith" else 0.0) - angle_deg
 
 
 def make_cut(written_deg: Floats, levels: list[Floats], where: str, warnings: list[str]) -> PatternCut:

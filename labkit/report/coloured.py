@@ -26,8 +26,9 @@ def draw_map(plot: MapPlot, stamp: str) -> Figure:
     x, y = to_x(plot.x_values), to_y(plot.y_values)
     axes.grid(visible=False)
     axes.set_facecolor(GRID)
+    low, high = colours.get_clim()
     shown = levels[np.ix_(np.argsort(x), np.argsort(y))].T
-    axes.pcolormesh(np.sort(x), np.sort(y), shown, cmap=colours.cmap, norm=colours.norm, rasterized=True)
+    axes.pcolormesh(np.sort(x), np.sort(y), shown, cmap=colours.cmap, vmin=low, vmax=high, rasterized=True)
     axes.set_xlim(*(to_x(plot.x.limits) if plot.x.limits else axes.get_xlim()))
     axes.set_ylim(*(to_y(plot.y.limits) if plot.y.limits else axes.get_ylim()))
     graduate(axes.xaxis, plot.x, to_x)
@@ -64,7 +65,7 @@ def draw_surface(plot: SurfacePlot, stamp: str) -> Figure:
         # Each axis faces the viewer, so it shows from where it leaves the surface.
         inside = np.nan_to_num(radius.flat[int(np.argmax(plot.directions[..., index]))]) / _AXIS_LENGTH
         axes.plot(*np.outer([inside, 1], end[:2]).T, color=MUTED, linewidth=0.6, zorder=3)
-        axes.text(*(end[:2] * 1.04 + [0, 0.05]), name, size=7, color=MUTED, ha="center", va="center")
+        axes.text(1.04 * end[0], 1.04 * end[1] + 0.05, name, size=7, color=MUTED, ha="center", va="center")
     seen = np.concatenate([faces.reshape(-1, 3), 1.12 * ends, np.zeros((1, 3))])[:, :2]
     box = axes.bbox.size
     reach = box * (1.08 * np.ptp(seen, axis=0) / box).max() / 2

@@ -1,6 +1,5 @@
 """A run's facts as rows of plain text."""
 
-import inspect
 import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,6 +13,7 @@ from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
 from labkit.results import Contribution, Result
+from labkit.schema import schemas_in
 from labkit.units import Unit, format_quantity, format_to_place
 
 Rows = list[tuple[str, str]]
@@ -107,21 +107,28 @@ def bench_rows(run: Run) -> Rows:
     """What the bench file states beyond its defaults, apart from instruments and paths."""
     rows = []
     for part, entry in Setup.model_fields.items():
-        if part in ("instruments", "paths"):
-            continue
-        kinds = (*get_args(entry.annotation), entry.annotation)
-        schema = next((kind for kind in kinds if inspect.isclass(kind) and issubclass(kind, BaseModel)), None)
-        if schema is None:
-            continue
-        usual = {name: field.default for name, field in schema.model_fields.items()}
-        stated = {
-            name: _brief(value)
-            for name, value in (run.meta["setup"].get(part) or {}).items()
-            if value != usual.get(name) and name not in ("name", "serial")
-        }
-        if stated:
-            rows.append((heading(part), " · ".join(": ".join(row) for row in parameter_rows(stated, schema))))
+        if part not in ("instruments", "paths") and (schema := next(schemas_in(entry.annotation), None)):
+            rows += _stated_rows(heading(part), run.meta["setup"].get(part) or {}, schema, ("name", "serial"))
     return rows
+
+
+def _stated_rows(title: str, values: Mapping[str, Any], schema: type[BaseModel], hidden: tuple[str, ...] = ()) -> Rows:
+    """A row for a table's own values, then one for each table within it."""
+    stated, inner = {}, []
+    for name, value in values.items():
+        field = schema.model_fields.get(name)
+        if name in hidden or value == (field.default if field else None) or value in ([], {}):
+            continue
+        kinds = schemas_in(field.annotation) if field else ()
+        nested = next((kind for kind in kinds if kind not in (Table, Polar)), None)
+        parts = value if isinstance(value, list) else [value]
+        if nested and all(isinstance(part, Mapping) for part in parts):
+            for part in parts:
+                inner += _stated_rows(f"{title}, {name.replace('_', ' ')}", part, nested)
+        else:
+            stated[name] = _brief(value)
+    text = " · ".join(": ".join(row) for row in parameter_rows(stated, schema))
+    return [(title, text), *inner] if text else inner
 
 
 def path_rows(run: Run) -> list[tuple[str, ...]]:
@@ -146,9 +153,11 @@ def path_rows(run: Run) -> list[tuple[str, ...]]:
 
 def _brief(figure: Any) -> Any:
     """Name a table or a complex reflection, in place of listing it."""
-    if not isinstance(figure, Mapping):
-        return figure
-    return str((Table if "columns" in figure else Polar).model_validate(figure))
+    if isinstance(figure, Mapping):
+        for kind in (Table, Polar):
+            if figure and figure.keys() <= kind.model_fields.keys():
+                return str(kind.model_validate(figure))
+    return figure
 
 
 def instrument_rows(run: Run) -> list[InstrumentRow]:

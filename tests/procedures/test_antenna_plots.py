@@ -7,6 +7,7 @@ from labkit.errors import InputError
 from labkit.plots import EllipsePlot, LinePlot, MapPlot, PolarPlot, SurfacePlot
 from labkit.procedures._pattern_model import build_model
 from labkit.procedures.antenna_pattern import procedure
+from labkit.report.tables import bench_rows
 from labkit.theory import antennas
 
 ARRAY = "{type: array, columns: 4, spacing: 15 mm, steer_azimuth: 30, element: {type: horn, gain: 9}}"
@@ -30,6 +31,7 @@ def test_a_cut_across_the_seam_has_its_marks_on_the_trace_and_its_model_archived
     u = np.pi * 0.3 * 10e9 / 299792458 * np.sin(angle) + 1e-12
     airy = np.abs(j1(u) / u * (1 + np.cos(angle)))
     assert 10 ** (run.arrays["model_pattern"] / 20) == pytest.approx(airy / airy.max(), abs=1e-6)
+    assert "16.5" in dict(bench_rows(run))["Range, antennas, reference"]  # the report takes tables within tables
     plot = first(plots, LinePlot)
     measured, theory = plot.curves
     assert theory.theory and len(first(plots, PolarPlot).curves) == 2

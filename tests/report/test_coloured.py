@@ -1,3 +1,5 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
@@ -31,3 +33,7 @@ def test_an_ellipse_tilts_from_x_towards_y():
     points = stamped(EllipsePlot("", 0.25, 30.0)).lines[0].get_xydata() @ [1, 1j]
     assert (abs(points).min(), abs(points).max()) == pytest.approx((0.25, 1))
     assert np.angle(points[abs(points).argmax()], deg=True) % 180 == pytest.approx(30)
+
+
+def test_the_page_lets_a_browser_show_the_embedded_cells():
+    assert "img-src data:;" in (files("labkit.report") / "templates" / "report.html").read_text(encoding="utf-8")
