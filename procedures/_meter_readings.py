@@ -130,7 +130,9 @@ class Readings:
     def zero_plot(self) -> LinePlot:
         """Return the readings with RF off against time."""
         off_w = _substituted_w(self._zeros) if self.from_bridge else self._zeros["power"]
-        curve = Curve("RF off", self._zeros["time"], off_w)
+        time_s = self._zeros["time"]
+        breaks = np.flatnonzero(np.diff(np.searchsorted(self.time_s, time_s))) + 1  # where the RF was on
+        curve = Curve("RF off", np.insert(time_s, breaks, time_s[breaks]), np.insert(off_w, breaks, np.nan))
         return LinePlot("The meter's zero", Axis("Time", "s"), Axis("Reading", "W"), [curve])
 
     def _warn_of_drift(self, rows: NDArray[np.intp], *, within: bool) -> None:

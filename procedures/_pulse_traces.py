@@ -1,13 +1,23 @@
 """A pulse train on the spectrum analyser: its rate in zero span, its spectrum's envelope, and a close look."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from labkit.analysis import paths, pulse_rate
 from labkit.analysis.budget import Budget
-from labkit.analysis.pulse_spectrum import LONGEST_DUTY, POOR_FIT, Mode, PulseFigures, PulseSpectrum, too_few_lines
+from labkit.analysis.pulse_spectrum import (
+    LEAST_RANGE_DB,
+    LONGEST_DUTY,
+    POOR_FIT,
+    Mode,
+    PulseFigures,
+    PulseSpectrum,
+    too_few_lines,
+    too_noisy,
+)
 from labkit.analysis.spectrum import DB, Sweep
 from labkit.archive import Run
 from labkit.bench import Setup
@@ -17,7 +27,7 @@ from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
 from labkit.run import Session
 from labkit.units import format_quantity
 
-from ._analyzer import Errors, Found, Receiver, saved
+from ._analyzer import STEP_DB, Errors, Found, Receiver, saved
 
 _BREADTH = 1.476  # of a rectangle's main lobe at -10 dB, times its width
 _SPAN = 8  # breadths: five sidelobes on each side
@@ -25,6 +35,8 @@ _DWELL = 1.05  # periods in each point, so that each holds one pulse, at no favo
 _POINTS = 1001
 _SHORTEST_LOOK_S = 1e-5
 _LONGEST_SWEEP_S = 1000.0
+_SPARE_DB = 1.0
+_NEAREST_DB = 12.0  # below the 1 dB point, where compression is about 0.06 dB
 
 
 def take_pulse_spectrum(
@@ -50,22 +62,53 @@ def take_pulse_spectrum(
     chosen: Mode = "line" if mode == "line" else "pulse"
     session.note("spectrum_mode", chosen)
     centre_hz, span_hz = receiver.window(centre_hz, _SPAN * breadth_hz)
-    if chosen == "pulse":
-        envelope = _swept(receiver, centre_hz, span_hz, rbw_hz, prf_hz)
-        points = receiver.analyzer.nearest_points(int(np.clip(9 * rbw_hz / prf_hz, _POINTS, 20_001)))
-        time_s = _rounded(2.2 / prf_hz)
-        detail = AnalyzerSettings(centre_hz, 0.0, rbw_hz, points=points, detector="sample", sweep_time_s=time_s)
-    else:
+    if chosen == "line":
         rbw_hz = receiver.rbw_hz(0.301 * prf_hz)
+        if receiver.rbw_hz(prf_hz / 8) > prf_hz / 6:  # or its skirts would hide the noise between the lines
+            raise MeasurementError("the analyser has no filter narrow enough to part the lines. Use pulse mode.")
         if 3 * span_hz / rbw_hz**2 > _LONGEST_SWEEP_S:
             took = format_quantity(3 * span_hz / rbw_hz**2, "s", 2)
             raise MeasurementError(f"a sweep that parts these lines would take {took}. Use pulse mode.")
-        envelope = _swept(receiver, centre_hz, span_hz, rbw_hz, prf_hz, 4 * _POINTS)
-        detail = _swept(receiver, *receiver.window(centre_hz, 12 * prf_hz), receiver.rbw_hz(prf_hz / 8), prf_hz)
-    sweep = receiver.record("spectrum_envelope", envelope)
-    if chosen == "line" and sweep.rbw_hz > 0.4 * prf_hz:
-        raise MeasurementError("the analyser has no filter narrow enough to part the lines. Use pulse mode.")
-    receiver.record("spectrum_detail", detail)
+    # Where the noise is high, a pulse's top may go a little nearer compression, and then the filter may widen.
+    tries = [(rbw_hz, 0.0)]
+    if receiver.attenuation_db > STEP_DB and _has_room(receiver, found, breadth_hz):
+        tries.append((rbw_hz, -STEP_DB))
+    if chosen == "pulse" and (widest_hz := receiver.rbw_hz(breadth_hz / 12)) > rbw_hz:
+        tries.append((widest_hz, tries[-1][1]))
+    for rbw_hz, extra_db in tries:
+        envelope = _swept(receiver, centre_hz, span_hz, rbw_hz, prf_hz, _POINTS * (4 if chosen == "line" else 1))
+        detail = receiver.take(_close_look(receiver, chosen, centre_hz, rbw_hz, prf_hz), extra_db)
+        if (range_db := _range_db(detail, envelope)) > LEAST_RANGE_DB + _SPARE_DB:
+            break
+    receiver.save("spectrum_detail", detail, zero_span=chosen == "pulse")
+    if chosen == "line" and range_db < LEAST_RANGE_DB - _SPARE_DB:  # known before the long sweep
+        raise too_noisy(range_db, chosen, detail.attenuation_db)
+    receiver.record("spectrum_envelope", envelope, extra_db)
+
+
+def _close_look(receiver: Receiver, mode: Mode, centre_hz: float, rbw_hz: float, prf_hz: float) -> AnalyzerSettings:
+    """Return the settings that show a dozen lines, or the filter's response to two pulses."""
+    if mode == "line":
+        return _swept(receiver, *receiver.window(centre_hz, 12 * prf_hz), receiver.rbw_hz(prf_hz / 8), prf_hz)
+    points = receiver.analyzer.nearest_points(int(np.clip(9 * rbw_hz / prf_hz, _POINTS, 20_001)))
+    time_s = _rounded(2.2 / prf_hz)
+    return AnalyzerSettings(centre_hz, 0.0, rbw_hz, points=points, detector="sample", sweep_time_s=time_s)
+
+
+def _has_room(receiver: Receiver, found: Found, breadth_hz: float) -> bool:
+    """Whether a step less attenuation leaves the pulse's top, which the search's filter blunts, uncompressed."""
+    shown = math.erf(1.334 * found.rbw_hz / breadth_hz)  # of a pulse 1 / breadth wide, which none is under
+    top_dbm = found.level_dbm - 2 * DB * math.log(shown)
+    return top_dbm - (receiver.attenuation_db - STEP_DB) < receiver.analyzer.compression_dbm - _NEAREST_DB
+
+
+def _range_db(detail: Sweep, envelope: AnalyzerSettings) -> float:
+    """Return how far the envelope's top will stand over its highest noise, from the close look."""
+    assert envelope.points and envelope.rbw_hz and envelope.sweep_time_s
+    x = np.zeros(envelope.points)
+    planned = replace(detail, x=x, rbw_hz=envelope.rbw_hz, sweep_time_s=envelope.sweep_time_s, detector="peak")
+    noise_mw = pulse_rate.noise_mw_per_hz(detail) * detail.noise_bandwidth_hz * envelope.rbw_hz / detail.rbw_hz
+    return DB * math.log(detail.power_mw.max() / (noise_mw * pulse_rate.highest_noise(planned, 0.99)))
 
 
 def _rounded(time_s: float) -> float:
@@ -134,10 +177,14 @@ def pulse_figures(budget: Budget, setup: Setup, run: Run, warnings: list[str]) -
                 "the spectrum has no lines at the PRF: the carrier's phase may start afresh in each pulse, as a "
                 "magnetron's does. Use pulse mode."
             )
-        bandwidth = prf = pulse_rate.spacing(budget, apart_hz, detail.step, "lines")
-    elif (bandwidth := pulse_rate.impulse_bandwidth_hz(budget, detail)) is None:
-        bandwidth = envelope.impulse_bandwidth_hz * errors.bandwidth
+        prf = pulse_rate.spacing(budget, apart_hz, detail.step, "lines")
     spectrum = PulseSpectrum(budget, envelope, mode, prf.x, pulse_rate.noise_mw_per_hz(detail))
+    if mode == "line":
+        bandwidth = prf
+    elif (measured := pulse_rate.impulse_bandwidth_hz(budget, detail)) is not None:
+        bandwidth = measured / spectrum.blunting
+    else:
+        bandwidth = envelope.impulse_bandwidth_hz * errors.bandwidth
     if spectrum.misfit > POOR_FIT:
         warnings.append(
             f"No pulse with straight edges quite matches the spectrum: the best is out by {100 * spectrum.misfit:.1f} "
@@ -172,8 +219,7 @@ def spectrum_plots(run: Run) -> list[Plot]:
     fitted_dbm = spectrum.fitted_dbm(envelope.x)
     marks = [Mark(f"Top {top_dbm:.1f} dBm", 0.0, top_dbm)]
     for lobe in filter(None, map(spectrum.lobe, (-1, 1))):
-        null_hz = lobe.null_hz - carrier_hz
-        marks.append(Mark(f"Null {format_quantity(null_hz, 'Hz', 4)}", null_hz, top_dbm + lobe.null_db))
+        marks.append(Mark("Null", lobe.null_hz - carrier_hz, top_dbm + lobe.null_db))
         marks.append(Mark(f"{lobe.level_db:.1f} dB", lobe.frequency_hz - carrier_hz, top_dbm + lobe.level_db))
     offset = Axis(f"Offset from {format_quantity(carrier_hz, 'Hz', 7)}", "Hz")
     level = Axis("Level at the analyser", "dBm")
@@ -182,7 +228,7 @@ def spectrum_plots(run: Run) -> list[Plot]:
         offset,
         level,
         [
-            Curve("Trace", envelope.x - carrier_hz, envelope.level_dbm, faint=True),
+            Curve("Trace", envelope.x - carrier_hz, envelope.level_dbm),
             Curve("Fitted pulse", envelope.x - carrier_hz, fitted_dbm),
         ],
         marks,

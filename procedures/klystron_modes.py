@@ -231,15 +231,12 @@ def plots(run: Run) -> list[Plot]:
     voltage_v, power_w, frequency_hz = (run.arrays[name] for name in ("repeller", "power", "frequency"))
     names = [key.split("_")[1] for key in run.results if key.endswith("_centre")]
     members = [(f"Mode {name}", run.arrays["mode_index"] == index) for index, name in enumerate(names)]
-    axis = Axis("Repeller voltage", "V")
-    peaks = [
-        Mark(f"Mode {name}", *(run.results[f"mode_{name}_{key}"].value for key in ("centre", "power")))
-        for name in names
-    ]
+    axis = Axis("Repeller voltage", "V", (float(voltage_v.min()), float(voltage_v.max())))
+    peaks = [Mark(name, *(run.results[f"mode_{name}_{key}"].value for key in ("centre", "power"))) for name in names]
     curves = [Curve(label, voltage_v[rows], power_w[rows]) for label, rows in members]
     if (run.raw["lobe"] == SURVEY).any():
         curves = [Curve("Power", voltage_v, power_w)]
-    shown: list[Plot] = [LinePlot("Power against repeller voltage", axis, Axis("Power", "W"), curves, peaks)]
+    shown: list[Plot] = [LinePlot("Power in each mode", axis, Axis("Power", "W"), curves, peaks)]
     if counted := [(label, rows) for label, rows in members if np.isfinite(frequency_hz[rows]).all()]:
         tuning = [Curve(label, voltage_v[rows], frequency_hz[rows]) for label, rows in counted]
         shown.append(LinePlot("Electronic tuning", axis, Axis("Frequency", "Hz"), tuning))

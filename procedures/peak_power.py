@@ -232,10 +232,10 @@ def _from_spectrum(
     # Droop and a slight chirp fill the nulls alike. The energy under the spectrum is the same for both.
     if seen is None:
         others["pulse_width"] = budget.result(figures.width, "s", "Pulse width at half amplitude")
-        if figures.spectrum.shape.chirp or figures.spectrum.shape.droop:
+        if figures.spectrum.droop_or_chirp:
             warnings.append(
-                "The spectrum's nulls are filled, by droop or by FM, which it can hardly tell apart. If the pulse "
-                "droops, its top may be higher than this. Method 'all' looks at it with a scope."
+                "The spectrum's nulls are filled, and droop and slight FM explain that equally well. The budget's "
+                "'pulse shape' spans both. Method 'all' tells them apart with a scope."
             )
     elif seen.shape.droop is not None and abs(seen.shape.droop.x) > _DROOPING:
         return figures.average_power / (figures.prf * seen.shape.equivalent_width * seen.clock)

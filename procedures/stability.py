@@ -190,7 +190,7 @@ def plots(run: Run) -> list[Plot]:
         edges = (arrays[f"{name}_low"], arrays[f"{name}_high"]) if band else None
         return Curve(_NAMES[name], arrays["tau"], arrays[name], band=edges)
 
-    floor = Curve("Counter's floor, for plain readings", arrays["tau"], arrays["counter_floor"], faint=True)
+    floor = Curve("Counter's floor, if it does not average", arrays["tau"], arrays["counter_floor"], faint=True)
     others = [curve("mdev"), curve("ohdev"), *(curve(name, band=False) for name in ("adev", "hdev", "totdev"))]
     offsets = Curve("Reading", arrays["time"], arrays["fractional_frequency"] * (run.results["frequency"].value or 0.0))
     return [

@@ -19,6 +19,7 @@ _CYCLES = np.fft.fftshift(np.fft.fftfreq(_PADDED, 1 / _CELLS))
 # Moves time zero to the pulse's middle, and undoes the averaging over each cell.
 _CORRECTION = np.exp(-2j * np.pi * _CYCLES * _TIME[0]) / np.sinc(_CYCLES / _CELLS) / _CELLS
 _FIDELITY = 0.003  # of each reading's voltage
+_CLEARLY = 16.0  # a fall in chi-squared of four standard deviations
 
 
 class Shape(NamedTuple):
@@ -78,6 +79,7 @@ _HIGHEST = np.array(Shape(20.0, 1.0, 45.0, 1.0, 1.0, 0.65, 35.0, 1.0, 0.12))
 # The fields that each of a model's parameters sets.
 _TRIANGLE = ((0,), (1,), (2,))
 _TRAPEZOID = (*_TRIANGLE, (3, 4))
+_DROOPING = (*_TRAPEZOID, (5,))
 _CHIRPED = (*_TRAPEZOID, (6,))
 _ANY = tuple((index,) for index in range(len(Shape._fields)))
 
@@ -132,15 +134,23 @@ def fit_pulse(readings: Readings) -> tuple[Fit, list[Fit]]:
     fits = [fit(min(_starts(False), key=cost), _TRAPEZOID)]
     if fits[0].shape.ramp > 0.7:  # near a triangle, width and edge trade against each other
         fits.insert(0, fit(fits[0].shape._replace(rise2=1.0, fall2=1.0), _TRIANGLE))
-    if min(each.chi2 for each in fits) > count:
+    plain, chi2 = list(fits), min(each.chi2 for each in fits)
+    # A slight droop shows only in the nulls, which are too few readings to spoil the fit as a whole. Between lines,
+    # the highest noise fills them as much.
+    if chi2 > count or (readings.rbw and fit(fits[-1].shape._replace(droop=0.1), _DROOPING).chi2 < chi2 - _CLEARLY):
         chirped = [fit(start, _CHIRPED) for start in sorted(_starts(True), key=cost)[:3]]
         fits.append(min(chirped, key=lambda each: each.chi2))
         # Droop fills the nulls much as a slight chirp does, so a chirp that fits does not end the search.
         fits += [fit(start, _ANY) for start in _faulty(fits[-2].shape, fits[-1].shape)]
-    least = min(each.chi2 for each in fits)
-    good = [each for each in fits if each.chi2 <= least + max(least / count, 1.0) * max(16.0, 0.05 * count)]
-    simplest = min(good, key=lambda each: (len(each.steps), each.chi2))
-    return simplest, good
+
+    def good(among: list[Fit]) -> list[Fit]:
+        least = min(each.chi2 for each in among)
+        return [each for each in among if each.chi2 <= least + max(least / count, 1.0) * max(_CLEARLY, 0.05 * count)]
+
+    # A plain pulse that fits stays the answer: filled nulls, which may be noise, only widen its uncertainty.
+    best = good(fits if chi2 > count else plain)
+    simplest = min(best, key=lambda each: (len(each.steps), each.chi2))
+    return simplest, best + [each for each in good(fits) if each not in best]
 
 
 @cache

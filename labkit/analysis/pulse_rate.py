@@ -44,11 +44,13 @@ def lines(sweep: Sweep, prf_hz: float) -> NDArray[np.intp]:
 
 
 def line_frequencies_hz(sweep: Sweep) -> Reals:
-    """Return the frequency of each line near the top of a spectrum."""
+    """Return the centroid of each whole line near the top of a spectrum, which noise moves less than its crest."""
     from scipy.signal import find_peaks
 
     points = find_peaks(sweep.level_dbm, height=sweep.level_dbm.max() - 8, prominence=_GAP_DB)[0]
-    return np.asarray(sweep.x[points])
+    reach = math.ceil(sweep.rbw_hz / sweep.step)
+    near = points[(points >= reach) & (points < sweep.x.size - reach), None] + np.arange(-reach, reach + 1)
+    return np.asarray(np.average(sweep.x[near], axis=1, weights=sweep.power_mw[near]))
 
 
 def spacing(budget: Budget, places: Reals, step: float, things: str) -> Uncertain:

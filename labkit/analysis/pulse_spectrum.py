@@ -20,11 +20,13 @@ LONGEST_DUTY = 0.3
 """Beyond it, too few lines fall in a lobe to draw it."""
 POOR_FIT = 0.004
 """A misfit, as a fraction of the envelope's top voltage, that is worth a warning."""
+LEAST_RANGE_DB = 28.0
+"""From the envelope's top to the highest noise. It shows a triangle's first sidelobe."""
 _NO_FIT = 0.02
 _MISFIT_COST = 20.0  # an allowance: the error of power for each unit of misfit
-_LEAST_RANGE_DB = 28.0  # shows a triangle's first sidelobe
 _WIDEST_FILTER = 0.35  # times 1 / width
 _DEEP_DB = 3.0
+_SOME_DROOP = 0.04
 
 
 class Lobe(NamedTuple):
@@ -54,11 +56,8 @@ class PulseSpectrum:
         if mode == "line" and prf_hz > 3 * sweep.step:  # a line in a null is missing, and noise would stand in for it
             clear = volts > min(1.3 * floor, 1.0) * self._top * (1 - 1e-9)
             frequency_hz, volts = frequency_hz[clear], volts[clear]
-        if (range_db := -2 * DB * math.log(floor)) < _LEAST_RANGE_DB:
-            raise MeasurementError(
-                f"the spectrum's top is {range_db:.0f} dB above the noise, and its lobes need {_LEAST_RANGE_DB:g} dB. "
-                "Take attenuation out of the path to the analyser" + (", or use pulse mode." if mode == "line" else ".")
-            )
+        if (range_db := -2 * DB * math.log(floor)) < LEAST_RANGE_DB:
+            raise too_noisy(range_db, mode, sweep.attenuation_db)
         self._middle_hz, self._breadth_hz = breadth(frequency_hz, volts)
         self._readings = Readings(
             (frequency_hz - self._middle_hz) / self._breadth_hz,
@@ -128,6 +127,12 @@ class PulseSpectrum:
         return float(shape.spectrum(np.linspace(-0.7, 0.7, 281), self._readings.rbw).max())
 
     @property
+    def blunting(self) -> float:
+        """The crest of the filter's response on tune, over what an impulse of the same area would give."""
+        centre = np.array([self.shape.centre])
+        return float(self.shape.spectrum(centre, self._readings.rbw)[0] / self.shape.spectrum(centre)[0])
+
+    @property
     def top_mw(self) -> float:
         """The envelope's highest level, without its noise."""
         return (self._top * self._shown(self.shape)) ** 2
@@ -193,11 +198,17 @@ class PulseSpectrum:
         """Whether every shape that fits has incidental FM."""
         return all(abs(other.shape.chirp) > 0.15 for other in self._others)
 
+    @property
+    def droop_or_chirp(self) -> bool:
+        """Whether a pulse that droops and one that does not, but has FM, explain the spectrum equally well."""
+        droops = [other.shape.droop > _SOME_DROOP for other in self._others]
+        return any(droops) and any(o.shape.chirp and not d for o, d in zip(self._others, droops, strict=True))
+
     def faults(self) -> list[str]:
         """Return, in words, what every shape that fits has besides its edges and chirp."""
         shapes, shape = [other.shape for other in self._others], self.shape
         found = {
-            f"droops by about {100 * shape.droop:.0f} % of its voltage": all(s.droop > 0.04 for s in shapes),
+            f"droops by about {100 * shape.droop:.0f} % of its voltage": all(s.droop > _SOME_DROOP for s in shapes),
             f"overshoots by about {100 * shape.overshoot:.0f} %": all(s.overshoot > 0.08 for s in shapes),
             "has unequal edges": all(abs(math.sqrt(s.rise2) - math.sqrt(s.fall2)) > 0.08 for s in shapes),
         }
@@ -217,6 +228,19 @@ class PulseFigures:
     carrier: Uncertain
     desensitisation_db: Uncertain
     """The envelope's top over the pulse's; it is negative."""
+
+
+def too_noisy(range_db: float, mode: Mode, attenuation_db: float) -> MeasurementError:
+    if attenuation_db <= 10:
+        cure = "Take attenuation out of the path to the analyser" + (", or use pulse mode." if mode == "line" else ".")
+    else:
+        cure = "A stronger signal would overload the analyser. " + (
+            "Use pulse mode." if mode == "line" else "Use one with more dynamic range, or a scope."
+        )
+    return MeasurementError(
+        f"the spectrum's top is {math.floor(range_db)} dB above the noise, and its lobes need {LEAST_RANGE_DB:g} dB. "
+        + cure
+    )
 
 
 def too_few_lines() -> MeasurementError:

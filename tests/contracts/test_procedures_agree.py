@@ -54,6 +54,17 @@ def test_peak_power(tmp_path, role, profile):
         assert abs(done.results[name].value - true) < done.results[name].U95 < 0.1 * true, name
 
 
+@families("analyzer")
+def test_pulse_spectrum(tmp_path, role, profile):
+    s_band = {"parts": {"transmitter": {"frequency": "2.8 GHz"}}, "bench": {"device": {"frequency": "2.8 GHz"}}}
+    done, simulation = run(tmp_path, "pulse-spectrum", "radar", role, profile, **s_band)
+    assert done.results["pulse_width"].value == pytest.approx(1e-6, rel=0.02)
+    assert done.results["prf"].value == pytest.approx(1e3, rel=0.02)
+    simulation.operate(None, {"transmitter.on": True})
+    true_w = simulation.world.incident("analyzer.1")[0].power_w * 10**8.55  # with this seed's errors of the path
+    assert 10 * np.log10(done.results["peak_power"].value / true_w) == pytest.approx(0, abs=0.5)
+
+
 @families("power-meter")
 def test_mount_transfer(tmp_path, role, profile):
     spot = {"points": 1, "repeats": 2, "readings": 1, "level": "0 dBm"}
