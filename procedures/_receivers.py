@@ -41,8 +41,12 @@ def open_receiver(plan: ReceiverParameters, session: Session, frequencies_hz: Ar
     """Set up, with RF off, for the plan's frequencies or for these, which for a VNA are evenly spaced."""
     wanted_hz = plan.frequencies_hz(session.setup) if frequencies_hz is None else frequencies_hz
     _connect(receiver_kind(plan, session.setup), session)
-    make = {"analyzer": AnalyzerReceiver, "power-meter": _MeterReceiver, "vna": _VnaReceiver}
-    receiver: Receiver = make[receiver_kind(plan, session.setup)](plan, session, np.array(wanted_hz, float, ndmin=1))
+    make: dict[Kind, type[Receiver]] = {
+        "analyzer": AnalyzerReceiver,
+        "power-meter": _MeterReceiver,
+        "vna": _VnaReceiver,
+    }
+    receiver = make[receiver_kind(plan, session.setup)](plan, session, np.array(wanted_hz, float, ndmin=1))
     session.save("frequency", receiver.frequencies_hz[receiver.index], "Hz")
     session.save("frequencies", receiver.frequencies_hz, "Hz", ["frequencies"])
     return receiver

@@ -50,7 +50,11 @@ def fit_rotation(times_s: ArrayLike, angles_deg: ArrayLike, origin_deg: float) -
         raise MeasurementError("the table's move was too short to follow. Scan further, slow the table, or step it")
     early_s, late_s = (float(t[np.argmax(turned > share * way)]) for share in (0.02, 0.98))
     guess = [early_s / 2, *np.array([0.2, 0.8, 0.2]) * (late_s - early_s)]
-    fit = least_squares(lambda p: _turned(t, way, p) - turned, guess, bounds=([-np.inf, 1e-3, 0, 1e-3], np.inf))
+
+    def residuals(phases_s: Reals) -> Reals:
+        return np.asarray(_turned(t, way, phases_s) - turned)
+
+    fit = least_squares(residuals, guess, bounds=([-np.inf, 1e-3, 0, 1e-3], np.inf))
     count = min(_SMOOTHED, (t.size - 1) | 1)
     near = np.ones(count)
     shared = np.convolve(-fit.fun, near, "same") / np.convolve(np.ones(t.size), near, "same")
@@ -61,7 +65,7 @@ def fit_rotation(times_s: ArrayLike, angles_deg: ArrayLike, origin_deg: float) -
     angles = np.maximum.accumulate(_turned(grid, way, fit.x) + np.interp(grid, t, shared))
     # A departure from the model lasts for many bearings, and so does not average down as their scatter does.
     misfit = math.sqrt(scatter**2 + max(count * float(np.mean(shared**2)) - scatter**2, 0.0))
-    u_start_s = misfit * math.sqrt(np.linalg.pinv(fit.jac.T @ fit.jac)[0, 0])
+    u_start_s = misfit * float(np.linalg.norm(np.linalg.pinv(np.asarray(fit.jac, dtype=np.float64))[0]))
     speed = float(way / (cruise_s + (up_s + down_s) / 2))
     u_deg = scatter / math.sqrt(count)
     return Rotation(times[0] + grid, origin_deg + angles, speed, u_start_s, u_deg, float(abs(left).max()))
@@ -88,7 +92,6 @@ def find_lag(times_s: Reals, trace_db: Reals, due_s: Reals, levels_db: Reals) ->
     The third number is the misfit that is left: an amplitude, as a share of the trace's peak.
     """
     from scipy.interpolate import CubicSpline
-    from scipy.optimize import minimize_scalar
 
     top_db = trace_db.max()
     trace, wanted = CubicSpline(times_s, 10 ** ((trace_db - top_db) / 20)), 10 ** ((levels_db - top_db) / 20)
@@ -100,7 +103,8 @@ def find_lag(times_s: Reals, trace_db: Reals, due_s: Reals, levels_db: Reals) ->
     step_s = (times_s[1] - times_s[0]) / 4
     lags_s = np.arange(-_MOST_SHIFT_S, _MOST_SHIFT_S, step_s)
     near_s = lags_s[np.argmin(cost(lags_s) + 1e-3 * abs(lags_s))]  # of two that fit alike, the lesser
-    lag_s = float(minimize_scalar(cost, bounds=(near_s - step_s, near_s + step_s), options={"xatol": 1e-6}).x)
+    lags_s = near_s + np.linspace(-step_s, step_s, 201)
+    lag_s = float(lags_s[cost(lags_s).argmin()])
     misfit = math.sqrt(cost(lag_s) / (wanted.size - 1))
     slope = float(np.linalg.norm(trace(np.clip(due_s + lag_s, times_s[0], times_s[-1]), 1)))
     return lag_s, misfit / max(slope, 1e-12), misfit

@@ -245,8 +245,7 @@ class Analyzer(Display):
         )
         if not len(times := sweep.times_s[bins]):
             return carriers
-        glances = np.linspace(times[0], times[-1], 17).tolist()
-        moving = any(len({axis(time) for time in glances}) > 1 for axis in self.world.axes.values())
+        moving = self.world.turning(float(times[0]), float(times[-1]))
         for signal, wave in self.world.incident_over(self.port(1), times if moving else times[-1]):
             carriers.setdefault(replace(signal, amplitude=1.0), np.zeros(sweep.points))[bins] += np.abs(wave) ** 2
         return carriers
@@ -270,8 +269,9 @@ class Analyzer(Display):
 
     def _is_steady(self, sweep: Sweep) -> bool:
         """Whether every sweep since the world last changed has seen the same signals."""
-        signals = self.world.incident(self.port(1), sweep.began_s)
-        return not self.world.axes and all(sweep.resolves(signal.modulation) for signal in signals)
+        return not self.world.axes and all(
+            sweep.resolves(signal.modulation) for signal in self.world.incident(self.port(1), sweep.began_s)
+        )
 
     def _record(self, starts: Reals) -> None:
         for number in self._updating():
