@@ -99,9 +99,11 @@ class Ellipse:
         cos, sin = terms[1:] / swing
         u_square = float(np.linalg.norm([swing, -mean * cos, -mean * sin] @ errors)) * 2 / (mean + swing) ** 2
         u_tilt = float(np.linalg.norm([0, -sin, cos] @ errors)) / (2 * swing)
-        u_ratio = (math.sqrt(ratio**2 + 2 * u_square) - ratio) / 2  # the slope, but finite at zero
-        weights = (spread * ([swing, -mean * cos, -mean * sin] @ solver)) ** 2
-        dof = min(dof, max(weights.sum() ** 2 / np.sum(weights**2), 1))  # the few in a null may decide it all
+        # A square root's interval is lopsided, so its longer side counts.
+        u_ratio = max(abs(math.sqrt(max(ratio**2 + way * u_square, 0)) - ratio) for way in (-2, 2)) / 2
+        # The few readings in a null may decide it all, the more so where noise beats with the signal.
+        weights = spread * ([swing, -mean * cos, -mean * sin] @ solver) ** 2
+        dof = min(dof, max(weights.sum() ** 2 / np.sum(weights**2), 1))
         return cls(ratio, tilt_deg % 180, None, u_ratio, math.degrees(u_tilt), float(dof))
 
 
