@@ -13,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -29,7 +30,7 @@ WAVELENGTHS = 0.30 * 10e9 / 299_792_458
 
 Found = dict[str, tuple[Result, float]]
 
-# The antennas of `sim:range`, with only the instruments that a cut needs, and a beam that points anywhere between steps.
+# The antennas of `sim:range`, with only the instruments that a cut needs. The beam points between steps.
 BENCH = """
 instruments:
   source: keysight-mxg
@@ -59,16 +60,17 @@ def true_width_deg(drop_db: float) -> float:
     return float(2 * np.degrees(brentq(over, 1e-6, 1.2 / WAVELENGTHS)))
 
 
-def beam(stopping_deg: float, seed: int, **options: object) -> Found:
+def beam(stopping_deg: float, seed: int, **options: Any) -> Found:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "range.yaml")
         path.write_text(BENCH % stopping_deg, encoding="utf-8")
         with labkit.open_bench(f"sim:{path}", seed=seed) as bench:
             run = labkit.run_procedure("antenna-pattern", bench, out=folder, start=-6, stop=6, **options)
+            simulation: Any = bench.simulation
             truths = {
                 "beamwidth": true_width_deg(3),
                 "beamwidth_10db": true_width_deg(10),
-                "peak_direction": bench.simulation.world.parts["range"].truth.boresight,
+                "peak_direction": simulation.world.parts["range"].truth.boresight,
             }
         return {name: (run.results[name], true) for name, true in truths.items()}
 

@@ -185,7 +185,7 @@ class CutFigures:
         # Noise alone makes peaks on a weak flank, so a lobe must stand out by more than the noise can move the field.
         level = cut.level_db
         needed_db = LOBE_DB + (6 * self._errors.noise_db(level) if self._errors.noise_db else 0 * level)
-        found = find_peaks(level, prominence=(needed_db, None))[0]
+        found = find_peaks(level, prominence=needed_db)[0]
         if cut.closed:
             found = found[found > cut.top]
         outside = found[(cut.angle_deg[found] - left) % 360 > self._beam.width_deg]
@@ -253,7 +253,7 @@ class CutFigures:
             if 2 * depth.u < _VAGUE_DB:
                 return depth
         raise _AbsentError(
-            f"the null is deeper than this scan and range resolve: its lowest reading is {lowest_db - self.peak_db:.1f} dB"
+            f"the null is too deep for this scan and range: its lowest reading is {lowest_db - self.peak_db:.1f} dB"
         )
 
     def _below_peak(self, cut: Cut, turn_deg: float, what: str) -> Uncertain:

@@ -76,7 +76,8 @@ class CutErrors:
     def of(self, budget: Budget, terms: Terms, beam: Beam, floor_db: float, unit: str) -> Uncertain:
         """Return a figure's error, but for the finite distance, whose effect depends on the kind of figure."""
         noise = rounding = floor = 0.0
-        times, weights = [], []
+        times: list[Floats] = []
+        weights: list[Floats] = []
         for cut in dict.fromkeys(each.cut for each, _ in terms):
             mine = [(each, by) for each, by in terms if each.cut is cut]
             index = np.concatenate([each.index for each, _ in mine])
@@ -89,7 +90,7 @@ class CutErrors:
             floor += per_db @ 10 ** ((floor_db - levels) / 10) * DB_PER_NEPER / 2
             if self.drift:
                 times.append(self.times_s[cut][samples])
-                weights.append(per_db)
+                weights.append(per_db.astype(float))
 
         error = budget.normal("noise", 0.0, noise if self.noise_db else None, unit=unit)
         if floor:

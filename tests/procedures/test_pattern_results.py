@@ -12,9 +12,9 @@ from labkit.procedures._pattern_results import analyse
 
 @pytest.fixture(scope="module")
 def banded(tmp_path_factory):
-    """A VNA's cut, in both polarisations, of an aperture that is 20 dB from linear."""
+    """A VNA's cut, in both polarisations, of an aperture that is rolled to put a tenth of its field cross-polar."""
     folder = tmp_path_factory.mktemp("banded")
-    (folder / "range.yaml").write_text("extends: range\nparts: {dut: {axial_ratio: 20 dB}}\n", encoding="utf-8")
+    (folder / "range.yaml").write_text("extends: range\nparts: {dut: {roll: 5.7106 deg}}\n", encoding="utf-8")
     asked = {"start": -5, "stop": 5, "span": 2e9, "points": 3, "if_bandwidth": 10, "reference_every": 4}
     with labkit.open_bench(f"sim:{folder / 'range.yaml'}") as bench:
         return bench.setup, labkit.run_procedure("antenna-pattern", bench, out=folder, polarisation="both", **asked)
