@@ -15,7 +15,7 @@ from typing import Any
 
 MOST_CUT_S = 2.0
 MOST_GROWTH = 1.25  # in the cost of a position; a quadratic cost would give 10
-MOST_MEMORY = 1.02  # two runs of one size differ by about 1 %; holding the readings would give 1.6
+MOST_MEMORY = 1.02  # for the allocator
 SPHERE = {"cut": "sphere", "step": 2, "points": 201, "span": 2e9}
 CASES: dict[str, dict[str, Any]] = {"tenth": SPHERE | {"stop": 16}, "whole": SPHERE}
 
