@@ -117,14 +117,19 @@ def _along(
     scanned = int(plan.get("cut") == "elevation")
     roll_deg = plan.get("roll") or 0.0
     direction: list[Any] = [plan.get("azimuth") or 0.0, plan.get("elevation") or 0.0]
+
+    def power_at(along_deg: Any) -> Any:
+        azimuth, elevation = (direction[0], along_deg) if scanned else (along_deg, direction[1])
+        return (np.abs(model.seen_from(frequency_hz, azimuth, elevation, roll_deg)) ** 2).sum(axis=-1)
+
     shift_deg = 0.0
     if plan.get("boresight") and (peak := findings.results.get("peak_direction")) and peak.value is not None:
         theta, phi = np.radians(model.beam_deg(frequency_hz)) + np.radians([0, roll_deg])
         beam = np.arctan2(np.sin(theta) * np.cos(phi), np.cos(theta)), np.arcsin(np.sin(theta) * np.sin(phi))
         direction = list(np.degrees(beam))
-        shift_deg = peak.value - direction[scanned]
-    direction[scanned] = angle_deg - shift_deg
-    power = (np.abs(model.seen_from(frequency_hz, direction[0], direction[1], roll_deg)) ** 2).sum(axis=-1)
+        near_deg = direction[scanned] + min(lobe_deg, 30) * np.linspace(-1, 1, 1001)
+        shift_deg = peak.value - near_deg[power_at(near_deg).argmax()]  # an array's elements pull its peak off its aim
+    power = power_at(angle_deg - shift_deg)
     if not power.max() > 0:
         raise InputError("it radiates nothing along this cut")
     return angle_deg, 10 * np.log10(np.maximum(power / power.max(), 10 ** (_DEEPEST_DB / 10)))

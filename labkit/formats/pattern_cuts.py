@@ -63,7 +63,7 @@ def to_db(numbers: Floats, values: Values, where: str) -> Floats:
         if (numbers < 0).any():
             raise InputError(f"{where} has negative values, so they are not a linear {values}")
         with np.errstate(divide="ignore"):
-            return np.maximum((20 if values == "field" else 10) * np.log10(numbers), _NULL_DB)
+            return np.asarray(np.maximum((20 if values == "field" else 10) * np.log10(numbers), _NULL_DB))
     if np.abs(numbers).max(initial=0) > _MOST_DB:
         raise InputError(f"{where} has a value of {np.abs(numbers).max():g}, which is too large to be in dB")
     return 0.0 - numbers if values == "attenuation" else numbers

@@ -51,6 +51,13 @@ def test_the_map_against_frequency_and_a_model_out_of_band(tmp_path):
     assert any("model is not drawn" in warning for warning in run.warnings)
 
 
+def test_with_boresight_the_models_peak_lies_on_the_measured_one(tmp_path):
+    model = "array columns=4 spacing=15mm steer_azimuth=30 element.directivity=9"
+    run, _ = measure(tmp_path, ARRAY, start=-20, stop=20, step=5, azimuth=25, boresight=True, model=model)
+    peak_deg = run.arrays["model_angle"][run.arrays["model_pattern"].argmax()]
+    assert peak_deg == pytest.approx(run.results["peak_direction"].value, abs=0.3)
+
+
 def test_a_sphere_is_drawn_in_the_antennas_frame(tmp_path):
     _, plots = measure(tmp_path, ARRAY, cut="sphere", step=30, polarisation="co", azimuth=30)
     surface, flat = first(plots, SurfacePlot), first(plots, MapPlot)
