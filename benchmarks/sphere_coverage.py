@@ -22,7 +22,9 @@ SPHERE = Sphere(Grid.from_angles(*np.meshgrid(np.arange(0, 181, 5), np.arange(0,
 
 def trial(rng: np.random.Generator) -> Iterator[tuple[str, bool]]:
     def noisy(field: np.ndarray) -> np.ndarray:
-        return field + math.sqrt(NOISE / 2) * (rng.normal(size=field.shape) + 1j * rng.normal(size=field.shape))
+        return np.asarray(
+            field + math.sqrt(NOISE / 2) * (rng.normal(size=field.shape) + 1j * rng.normal(size=field.shape))
+        )
 
     ratio_db, tilt_deg, roll = rng.uniform(0.5, 25), rng.uniform(0, 180), np.radians(ROLLS_DEG)
     waves = noisy(np.column_stack([np.sin(roll), np.cos(roll)]) @ state("right", ratio_db, tilt_deg))

@@ -84,7 +84,7 @@ class Readings:
         group = np.arange(len(where)) * min(_TIME_GROUPS, len(where)) // len(where)
         times = np.bincount(group, self._time_s) / np.bincount(group)
         reference_db = float(self.levels.noise_db(drift.level_db[0], index))
-        return u_noise, drift.left_over(times, np.bincount(group, by_row), reference_db)
+        return u_noise, drift.left_over(times, np.bincount(group, by_row).astype(float), reference_db)
 
     def _noise(self) -> tuple[Floats, Floats, Floats]:
         """Return the power that noise adds to a reading, its uncertainty, and each row's multiple of it."""

@@ -96,7 +96,7 @@ class Sphere:
         sampling_db = _DB * grid.sampling_error(power) / total
         if sampling_db > _MOST_SAMPLING_DB:
             return Integral(math.nan, "the steps are too coarse for the pattern's detail", peak)
-        means, theta = np.bincount(grid.ring, grid.share * power), np.radians(grid.ring_deg)
+        means, theta = np.bincount(grid.ring, grid.share * power).astype(float), np.radians(grid.ring_deg)
         shifted = np.sum(np.diff(np.sin(theta)) * (means[1:] + means[:-1]) / 2) * 2 * np.pi * np.radians(1)
         per_floor_db = _DB * (grid.weight.sum() / total - 1 / peak.power)
         value_db = _DB * math.log(4 * np.pi * peak.power / total)
