@@ -8,6 +8,7 @@ import math
 import sys
 import tempfile
 from functools import partial
+from typing import Any
 
 import antenna_coverage
 from antenna_coverage import WAVELENGTHS, Found
@@ -17,23 +18,27 @@ import labkit
 TRUE_DBI = 20 * math.log10(math.pi * WAVELENGTHS)  # of a uniformly lit circular aperture
 
 
-def gain(seed: int, **options: object) -> Found:
+def gain(seed: int, **options: Any) -> Found:
     with tempfile.TemporaryDirectory() as folder, labkit.open_bench("sim:range", seed=seed) as bench:
         results = labkit.run_procedure("antenna-gain", bench, out=folder, **options).results
         found = {"gain": (results["gain"], TRUE_DBI)}
+        simulation: Any = bench.simulation
         for name, part in {"source_gain": "horn", "reference_gain": "reference"}.items():
             if name in results:
-                found[name] = results[name], bench.simulation.world.parts[part].truth.gain
+                found[name] = results[name], simulation.world.parts[part].truth.gain
         return found
 
 
-# The range is aligned, so peaking would only cost time.
-CASES = {method: partial(gain, method=method, search=0) for method in ("three-antenna", "two-antenna", "transfer")}
-OTHER_CASES = {
+# The range is aligned and the signal strong, so peaking and long readings would only cost time.
+quick = partial(gain, search=0, readings=3, dwell=0.002)
+CASES: dict[str, Any] = {
+    method: partial(quick, method=method) for method in ("three-antenna", "two-antenna", "transfer")
+}
+OTHER_CASES: dict[str, Any] = {
     "peaked": gain,
-    "paths": partial(gain, cables="paths", search=0),
-    "vna": partial(gain, receiver="vna", search=0),
-    "power-meter": partial(gain, receiver="power-meter", power=5, search=0),
+    "paths": partial(quick, cables="paths"),
+    "vna": partial(quick, receiver="vna"),
+    "power-meter": partial(quick, receiver="power-meter"),
 }
 
 if __name__ == "__main__":

@@ -24,6 +24,9 @@ _TAPER, _TAPER_LIMIT = 0.75, 0.35
 _MOST_PROXIMITY_DB = 1.0
 _MATCHED = Port(swr=1)
 
+_Echoes = list[tuple[str, Port]]
+"""The reflections that a connector sees, each by name and as strong as it is there."""
+
 
 def _db(ratio: Any) -> Uncertain:
     from GTC import log10
@@ -42,8 +45,10 @@ class Corrections:
         self._sender = vna if kind == "vna" else Port(swr=setup.source.swr)
         self._taker = {"vna": vna, "analyzer": Port(swr=setup.analyzer.swr)}.get(kind) or setup.mount or Port()
         self._unknown: list[str] = []
-        self._feed = stated.feed or self._seen(self._sender, stated.transmit, "the source")
-        self._load = stated.load or self._seen(self._taker, self._path[::-1], "the receiver")
+        feed, load = "the transmit cable", "the receive cable"
+        self._feed = [(feed, stated.feed)] if stated.feed else self._seen("the source", self._sender, stated.transmit)
+        self._behind = (load, stated.load, []) if stated.load else ("the receiver", self._taker, self._path[::-1])
+        self._load = [(load, stated.load)] if stated.load else self._seen(*self._behind)
 
     def realised(self, levels: Mapping[Pair, Uncertain]) -> dict[str, Uncertain]:
         """Return the realised gain of each antenna that the method finds.
@@ -63,7 +68,7 @@ class Corrections:
         gains = gain.solve(sums, known)
         if known:
             del gains["source"]  # which has the cables in it
-        missing = sum(self._error("u_shaped", f"mismatch of {name}", None) for name in self._unknown)
+        missing = sum(self._error("u_shaped", f"mismatch of {name}", None) for name in dict.fromkeys(self._unknown))
         return {role: each + missing for role, each in gains.items()}
 
     def mismatch_loss(self, role: str) -> Uncertain:
@@ -88,7 +93,7 @@ class Corrections:
         if distance_m is None:
             return self._error("rectangular", "finite distance", None)
         a, b = (size or 0.0 for size in sizes)
-        whole, *own = (gain.proximity_loss_db(*two, distance_m, self._f) for two in ((a, b), (a, 0), (b, 0)))
+        whole, *own = (gain.proximity_loss_db(x, y, distance_m, self._f) for x, y in ((a, b), (a, 0), (b, 0)))
         if whole > _MOST_PROXIMITY_DB:
             least = format_quantity(distance_m * math.sqrt(whole / _MOST_PROXIMITY_DB), "m", 3)
             raise InputError(
@@ -109,8 +114,8 @@ class Corrections:
         """Return the sum of a pair's realised gains, less its level relative to matched cables that are joined."""
         (sender, taker), stated, plan = pair, self._range, self._plan
         total = self._spreading(pair) + self.proximity(pair)
-        total += self._mismatch(self._feed, [], antenna(stated, sender), "the transmit cable", name_of(sender))
-        total += self._mismatch(antenna(stated, taker), [], self._load, name_of(taker), "the receive cable")
+        total += self._joint(self._feed, [(name_of(sender), antenna(stated, sender))])
+        total += self._joint([(name_of(taker), antenna(stated, taker))], self._load)
         stray = None if stated.reflectivity is None or plan.gated else DB_PER_NEPER * 10 ** (stated.reflectivity / 20)
         total += self.budget.u_shaped("range's reflections" + " within the gate" * plan.gated, 0.0, stray, unit="dB")
         half = None if stated.alignment is None else stated.alignment / 2
@@ -131,14 +136,17 @@ class Corrections:
         return float(path_loss_db(self._f, length.x)) + 2 * _db(length / length.x)
 
     def _thru(self) -> Uncertain:
-        thru = self._range.thru or PathElement(name="the thru", loss=0.0)
+        stated, thru = self._range, self._range.thru
+        if thru is None:
+            return self._error("rectangular", "loss of the thru", None) + self._joint(self._feed, self._load)
         loss = _db(paths.path_loss(self.budget, [thru], self._f))
         if thru.swr == 1 and thru.loss == 0:  # the cables mate directly, so known phases stay known
-            return loss + self._mismatch(self._feed, [], self._load, "the transmit cable", "the receive cable")
-        if thru.swr is None and not isinstance(thru.loss, Table):
-            self._unknown.append(thru.name)
-            thru = thru.model_copy(update={"swr": 1.0})
-        return loss + self._mismatch(self._feed, [thru], self._load, "the transmit cable", "the receive cable")
+            return loss + self._joint(self._feed, self._load)
+        if stated.feed and stated.load and isinstance(thru.loss, Table):
+            return loss + self._mismatch(stated.feed, [thru], stated.load, self._feed[0][0], self._load[0][0])
+        name, end, parts = self._behind
+        loss += self._joint(self._feed, self._seen(name, end, [*parts, thru]))
+        return loss + self._joint(self._seen("", _MATCHED, [thru]), self._load)
 
     def _stated_paths(self) -> Uncertain:
         """Return the source's setting less the receiver's reading, were matched cables joined."""
@@ -170,18 +178,21 @@ class Corrections:
             total, value = total + self._error(shape, source, spread, value), 0.0
         return total if stated.realised else total - self.mismatch_loss("reference")
 
-    def _seen(self, end: Port, parts: Sequence[PathElement], name: str) -> Port:
-        """Return the match of an instrument through its path, as the rms over the unknown phases."""
+    def _seen(self, name: str, end: Port, parts: Sequence[PathElement]) -> _Echoes:
+        """Return the reflections of an instrument and its path. They stay apart, since each has a phase of its own."""
         from GTC import value
 
         links = [element_link(self.budget, part, part, self._f) for part in parts]
-        size = 0.0
+        sizes: list[tuple[str, float]] = []
         for link in (end_link(self.budget, end, name, self._f), *links):
             if link.s11 is None:
                 self._unknown.append(link.first)
-            own = max(abs(value(side or 0.0)) for side in (link.s11, link.s22))
-            size = min(math.hypot(own, size * abs(value(link.round_trip))), 0.99)
-        return Port(swr=(1 + size) / (1 - size))
+            own = min(max(abs(value(side or 0.0)) for side in (link.s11, link.s22)), 0.99)
+            sizes = [*((each, size * abs(value(link.round_trip))) for each, size in sizes), (link.first, own)]
+        return [(each, Port(swr=(1 + size) / (1 - size))) for each, size in sizes if size]
+
+    def _joint(self, before: _Echoes, after: _Echoes) -> Uncertain:
+        return sum(self._mismatch(source, [], load, first, last) for first, source in before for last, load in after)
 
     def _mismatch(self, source: Port, path: Sequence[PathElement], load: Port, first: str, last: str) -> Uncertain:
         return _db(paths.mismatch(self.budget, source, path, load, self._f, (first, last)))
