@@ -162,11 +162,11 @@ def plots(run: Run) -> list[Plot]:
     names = [_short(pair) for pair in plan.connections]
     count = len(names)
     steady = [
-        Curve(name, run.raw["time"][rows], level[rows] - level[rows].mean())
+        Curve(name, np.flatnonzero(rows) + 1, level[rows] - level[rows].mean())
         for number, name in enumerate(names)
         for rows in [visit % count == number]
     ]
-    shown.append(LinePlot("Readings about each connection's mean", Axis("Time", "s"), Axis("Level", "dB"), steady))
+    shown.append(LinePlot("Readings about each connection's mean", Axis("Reading"), Axis("Level", "dB"), steady))
     if "peak_visit" in run.raw:
         angle, level, cuts = run.raw["peak_angle"], run.raw["peak_level"], []
         for number, name in enumerate(names):
