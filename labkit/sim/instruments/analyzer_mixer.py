@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations, permutations
 
 import numpy as np
@@ -48,14 +49,10 @@ class FrontEnd:
             if self.figures.phase_noise:
                 factor = max(signal.frequency_hz / self.figures.phase_noise_at, 1.0)
                 noises.append(PhaseNoise(self.figures.phase_noise).multiplied(factor))
-
-            def density(offset_hz: ArrayLike, noises: list[PhaseNoise] = noises) -> Reals:
-                return sum((10 ** (n.dbc_per_hz(offset_hz) / 10) for n in noises), np.zeros(np.shape(offset_hz)))
-
             pulse = signal.modulation if isinstance(signal.modulation, Pulse) else None
             share = abs(pulse.lines(0)) ** 2 if pulse else signal.mean_power_w
-            offset = sweep.frequencies_hz - signal.frequency_hz
-            total += np.nan_to_num(power) * share * resolution_filter.phase_noise_power(offset, sweep.rbw_hz, density)
+            offsets = (sweep.frequencies_hz - signal.frequency_hz).tobytes()
+            total += _known(power) * share * _skirt(offsets, sweep.rbw_hz, tuple(noises))
         return total
 
     def mixer_w(self, carriers: Carriers) -> Reals:
@@ -64,14 +61,14 @@ class FrontEnd:
         for signal, power in carriers.items():
             shape = signal.modulation
             crest = np.abs(shape.envelope(shape.outline_s())).max() ** 2 if shape else 1.0
-            total = total + np.nan_to_num(power) * crest * self._gain(signal)
+            total = total + _known(power) * crest * self._gain(signal)
         return total
 
     def distorted(self, carriers: Carriers, negligible_w: float) -> Carriers:
         """Return the carriers and their products, compressed. Products on one frequency add as powers."""
         compression = 1 + (10**0.1 - 1) * self.mixer_w(carriers) / watts(self.figures.compression)
         result = {signal: power / compression for signal, power in carriers.items()}
-        for signal, power in self._products(result.copy()):
+        for signal, power in self._products(result.copy(), negligible_w):
             if signal.frequency_hz > 0 and power.max() > negligible_w:
                 result[signal] = result.get(signal, 0.0) + power
         return result
@@ -80,25 +77,35 @@ class FrontEnd:
         preamp_db = self.figures.preamp_gain if signal.frequency_hz < self.preamp_to_hz else 0.0
         return float(10 ** ((preamp_db - self.attenuation_db) / 10))
 
-    def _products(self, carriers: Carriers) -> Iterator[tuple[Signal, Reals]]:
-        """The terms of a cubic whose intercepts are the figures'."""
-        at_mixer = {signal: np.nan_to_num(power) * self._gain(signal) for signal, power in carriers.items()}
-        strongest = sorted(at_mixer, key=lambda signal: -at_mixer[signal].max())[:_MOST_MIXED]
+    def _products(self, carriers: Carriers, negligible_w: float) -> Iterator[tuple[Signal, Reals]]:
+        """The terms of a cubic whose intercepts are the figures', but for those that stay negligible."""
+        at_mixer = [(signal, _known(power) * self._gain(signal)) for signal, power in carriers.items()]
+        strongest = sorted(((s, w, float(w.max())) for s, w in at_mixer), key=lambda each: -each[2])[:_MOST_MIXED]
         shi, toi = watts(self.figures.shi), watts(self.figures.toi)
-
-        def product(
-            a: Signal, order: int, mixer_w: Reals, b: Signal | None = None, sign: int = 0
-        ) -> tuple[Signal, Reals]:
-            frequency_hz = abs(order * a.frequency_hz + (sign * b.frequency_hz if b else 0.0))
-            modulation = raised(a.modulation, order) or (b.modulation if b else None)
-            signal = replace(a, frequency_hz=frequency_hz, modulation=modulation, phase_noise=None)
-            return signal, mixer_w / self._gain(signal)
-
-        for a in strongest:
-            yield product(a, 2, at_mixer[a] ** 2 / shi)
-            yield product(a, 3, at_mixer[a] ** 3 / (3 * toi) ** 2)
+        # Each term is order·a + sign·b in frequency, and factor·a^order·b^|sign| in power.
+        terms = [(a, order, a, 0, k) for a in strongest for order, k in ((2, 1 / shi), (3, (3 * toi) ** -2))]
         for sign in (-1, 1):
-            for a, b in combinations(strongest, 2):
-                yield product(a, 1, 4 * at_mixer[a] * at_mixer[b] / shi, b, sign)
-            for a, b in permutations(strongest, 2):
-                yield product(a, 2, at_mixer[a] ** 2 * at_mixer[b] / toi**2, b, sign)
+            terms += [(a, 1, b, sign, 4 / shi) for a, b in combinations(strongest, 2)]
+            terms += [(a, 2, b, sign, toi**-2) for a, b in permutations(strongest, 2)]
+        least_gain = 10 ** ((min(self.figures.preamp_gain, 0.0) - self.attenuation_db) / 10)
+        for (a, a_w, a_peak_w), order, (b, b_w, b_peak_w), sign, factor in terms:
+            if factor * a_peak_w**order * b_peak_w ** abs(sign) > negligible_w * least_gain:
+                frequency_hz = abs(order * a.frequency_hz + sign * b.frequency_hz)
+                modulation = raised(a.modulation, order) or (b.modulation if sign else None)
+                signal = replace(a, frequency_hz=frequency_hz, modulation=modulation, phase_noise=None)
+                yield signal, factor * a_w**order * b_w ** abs(sign) / self._gain(signal)
+
+
+def _known(power: Reals) -> Reals:
+    """As `nan_to_num`, which is slow, and seldom needed."""
+    return power if math.isfinite(power.sum()) else np.nan_to_num(power)
+
+
+@lru_cache(maxsize=16)
+def _skirt(offsets_hz: bytes, rbw_hz: float, noises: tuple[PhaseNoise, ...]) -> Reals:
+    """Return the phase noise in each bin, over the carrier's power. It is the same sweep after sweep."""
+
+    def density(offset_hz: ArrayLike) -> Reals:
+        return sum((10 ** (n.dbc_per_hz(offset_hz) / 10) for n in noises), np.zeros(np.shape(offset_hz)))
+
+    return resolution_filter.phase_noise_power(np.frombuffer(offsets_hz), rbw_hz, density)
