@@ -113,6 +113,8 @@ class World:
         self._folded: tuple[object, Complexes] | None = None
         self._hooks: list[Callable[[], object]] = []
         self._settling = False
+        self.only_turning = False
+        """Whether the change that the hooks are told of is only a table's new move."""
         self._emitting: str | None = None
         self._emitted: dict[str, list[tuple[str, Signal]]] = {}
         self._driven: set[str] = set()
@@ -135,16 +137,19 @@ class World:
         """Have `hook` called before anything changes, so that an instrument can finish what it has measured."""
         self._hooks.append(hook)
 
-    def settle(self) -> None:
-        """Call every hook. An instrument does this before it changes what it emits, reflects or turns."""
+    def settle(self, *, only_turning: bool = False) -> None:
+        """Call every hook. An instrument does this before it changes what it emits, reflects or turns.
+
+        An axis remembers its recent past, so what was seen just before a move can still be worked out after it.
+        """
         if self._settling:
             return
-        self._settling = True
+        self._settling, self.only_turning = True, only_turning
         try:
             for hook in self._hooks:
                 hook()
         finally:
-            self._settling = False
+            self._settling = self.only_turning = False
 
     def add(self, name: str, part: Part) -> None:
         """Add a part, with the ports "name.1" and on."""
@@ -273,14 +278,19 @@ class World:
             return []
         times = self._grid(0.0, time_s)[1]
         launched = np.array([np.where(circuit.mates == circuit.index[at], s.amplitude, 0j) for at, s in emitted])
+        carriers_hz, size = np.array([signal.frequency_hz for _, signal in emitted], dtype=float), len(circuit.index)
 
         def entering(s: Complexes) -> Complexes:
-            return np.array([_solve(m[:, circuit.mates], b[None, :, None]) for m, b in zip(s, launched, strict=True)])
+            drive = launched.repeat(s.shape[1], axis=0)[:, :, None]
+            return _solve(s.reshape(-1, size, size)[:, circuit.mates], drive).reshape(*s.shape[:3], 1)
 
         waves = np.empty((len(emitted), len(times)), dtype=np.complex128)
-        for chunk in _chunks(len(times), len(circuit.index), len(emitted)):
-            frequencies = np.array([np.full(len(times[chunk]), signal.frequency_hz) for _, signal in emitted])
-            s = np.array([self._assemble(circuit, row, times[chunk]) for row in frequencies])
+        for chunk in _chunks(len(times), size, len(emitted)):
+            frequencies = carriers_hz[:, None].repeat(len(times[chunk]), axis=1)
+            if len(times) == 1:  # all the carriers as one sweep
+                s = self._assemble(circuit, carriers_hz, times.repeat(len(emitted)))[:, None]
+            else:
+                s = np.array([self._assemble(circuit, row, times[chunk]) for row in frequencies])
             s = self._compressed(circuit, s, frequencies, lambda s: np.abs(entering(s)[..., 0]) ** 2)
             waves[:, chunk] = entering(s)[:, :, circuit.index[port], 0]
         return [(signal, wave) for (_, signal), wave in zip(emitted, waves, strict=True) if wave.any()]

@@ -19,6 +19,7 @@ from labkit.theory import networks
 from labkit.units import Ratio, Unit, parse_quantity
 
 _KINDS: dict[str, type["Kind"]] = {}
+_MOST_CARRIERS = 8
 _MOST_RECENT = 64
 
 
@@ -161,7 +162,7 @@ class Placed(Part):
             raise InputError(f"{where}: {error}") from None
 
     def scattering(self, frequencies_hz: Reals, time_s: Reals) -> Complexes:
-        if not self.fixed or len(frequencies_hz) > 1:
+        if not self.fixed or len(frequencies_hz) > _MOST_CARRIERS:
             return self.truth.scattering(frequencies_hz, time_s)
         if (key := frequencies_hz.tobytes()) not in self._recent:  # receivers ask for the same few carriers, often
             if len(self._recent) >= _MOST_RECENT:
