@@ -21,6 +21,7 @@ _NO_RESTART = ("marker", "delta", "peak", "display", "data_format", "byte_order"
 _MOST_DISTINCT_SWEEPS = 16  # in a long average, the signals' part is worked out this often and then reused
 _RUNNING_AVERAGE = 10  # sweeps, when the count is 0
 _OWN_SCALES = {"RMS": "RMS", "VOLT": "SCAL"}  # average detectors that ignore the scale on which traces are averaged
+_CREST_DB = 10.0  # more than modulation and the level's error add to a carrier
 _LEAST_TUNABLE_DBM, _TUNED_SPAN_HZ = -50.0, 25e6
 
 
@@ -47,6 +48,8 @@ class Analyzer(Display):
                 raise InputError(f"figures: there is no status bit {flag[1]} of {flag[0]!r}")
         self._switched_on = False
         self._running: _Running | None = None
+        self._unread: _Running | None = None
+        """What the last sweep saw, if no client was there to have it made into traces."""
         self.world.before_change(self._keep_what_was_seen)
 
     def check(self) -> None:
@@ -199,6 +202,8 @@ class Analyzer(Display):
         return math.inf
 
     def catch_up(self) -> None:
+        if self.attended:
+            self._record_unread()
         self._run_to(self.now)
 
     def _run_to(self, time: float) -> None:
@@ -214,7 +219,10 @@ class Analyzer(Display):
             pace = 0.0 if sweep.bins_seen else sweep.pace_s or 0.0
             done = int(spare / pace) + 1 if pace else 1
             done = done if self["continuous"] else min(done, self._sweeps_left)
-            self._record(sweep.start_s + pace * np.arange(max(done - self._remembered(), 0), done))
+            if self.attended or any(self["type", number] != "WRIT" for number in self._updating()):
+                self._record(sweep.start_s + pace * np.arange(max(done - self._remembered(), 0), done))
+            else:
+                self._put_off(self._sweep(sweep.start_s + pace * (done - 1)))
             self._armed_s = max(sweep.start_s + (done - 1) * pace + duration, math.nextafter(self._armed_s, math.inf))
             self._running, self._sweeps_left = None, max(self._sweeps_left - done, 0)
             self._show_sweeping()
@@ -250,13 +258,33 @@ class Analyzer(Display):
             carriers.setdefault(replace(signal, amplitude=1.0), np.zeros(sweep.points))[bins] += np.abs(wave) ** 2
         return carriers
 
-    def _measure(self, sweep: Sweep, detector: str, scale: str) -> tuple[Reals, Reals]:
-        """Return the signals' part of each bin, and the mean noise in it."""
+    def _receive(self, sweep: Sweep) -> tuple[FrontEnd, Carriers]:
+        """Return the front end and what reaches it in a whole sweep, and flag an overload."""
         preamp_to_hz = self.figures.preamp_low_band if self["preamp_band"] == "LOW" else math.inf
         front = FrontEnd(self.figures, self.get_attenuation_db(), preamp_to_hz if self["preamp"] else 0.0)
-        carriers, noise = self._carriers(sweep, sweep.points), front.noise_w(sweep)
-        overloaded = bool(front.mixer_w(carriers).max() > watts(self.figures.overload))
-        self._flag(self.figures.overload_bit, overloaded)
+        carriers = self._carriers(sweep, sweep.points)
+        self._flag(self.figures.overload_bit, bool(front.mixer_w(carriers).max() > watts(self.figures.overload)))
+        return front, carriers
+
+    def _put_off(self, sweep: Sweep) -> None:
+        """Keep only what a sweep saw. The next one will probably overwrite it before a client comes."""
+        carriers = self._receive(sweep)[1]
+        self._unread = _Running(sweep.began_s, bins_seen=sweep.points, carriers=carriers)
+        if self.figures.if_headroom is not None:  # an overload of the IF is latched, so it cannot wait
+            most_w = watts(self._reference_at_input_dbm() + self.figures.if_headroom - _CREST_DB)
+            if not sum(power.max() for power in carriers.values()) < most_w:
+                self._record_unread()
+
+    def _record_unread(self) -> None:
+        if unread := self._unread:
+            running, self._running, self._unread = self._running, unread, None
+            self._record(np.array([unread.start_s]))
+            self._running = running
+
+    def _measure(self, sweep: Sweep, detector: str, scale: str) -> tuple[Reals, Reals]:
+        """Return the signals' part of each bin, and the mean noise in it."""
+        front, carriers = self._receive(sweep)
+        noise = front.noise_w(sweep)
         gain, negligible = 10 ** (self.level_error_db / 10), 1e-4 * float(noise.min())
         carriers = {signal: power * gain for signal, power in front.distorted(carriers, negligible).items()}
         noise = noise + front.skirts_w(sweep, carriers)

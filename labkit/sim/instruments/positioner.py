@@ -321,7 +321,7 @@ class Positioner(Instrument[PositionerFigures]):
         """Drop what was planned, brake, and then visit each target in turn."""
         if targets_deg and (self["faults"] or ("motor_on" in self.profile.settings and not self["motor_on"])):
             raise ScpiError(-221)
-        self.world.settle()
+        self.world.settle(only_turning=True)
         state = self._state(self.now)
         del self._legs[bisect_right(self._legs, self.now, key=lambda leg: leg.time) :]
         forgotten = max(len(self._legs) - _PAST_LEGS, 0)

@@ -18,6 +18,7 @@ from labkit.sim.signal import Signal
 _STIMULUS = {"start_hz", "stop_hz", "center_hz", "span_hz", "cw_hz", "points", "sweep_type", "if_bandwidth_hz"}
 _STIMULUS |= {"power_dbm", "power_start_dbm", "power_stop_dbm", "sweep_time_s", "sweep_time_auto"}
 _STIMULUS |= {"averaging", "average_count", "average_mode"}
+_RECENT_S = 1.0  # every axis remembers at least this much of its past
 
 
 @dataclass
@@ -52,7 +53,7 @@ class Channels(Instrument[VnaFigures]):
             self.world.add_port(
                 port, self.receivers.ports[index].match, partial(self._emit, index), fringing_f=self.figures.fringing
             )
-        self.world.before_change(self.acquire)
+        self.world.before_change(self._before_change)
         self.channels: defaultdict[int, Channel] = defaultdict(Channel)
         self.traces: list[Trace] = []
 
@@ -269,6 +270,16 @@ class Channels(Instrument[VnaFigures]):
             channel.mode = channel.mode if channel.triggers_left else "hold"
 
     # Acquisition
+
+    def _before_change(self) -> None:
+        """With no client, quick sweeps that overwrite one another can be worked out after a table's move."""
+        can_wait = (self.world.only_turning and not self.attended) and all(
+            run.sweeps == math.inf and run.sweep_s < _RECENT_S and self._averages(number, "sweep") == 1
+            for number, channel in self.channels.items()
+            if (run := channel.run)
+        )
+        if not can_wait:
+            self.acquire()
 
     def acquire(self) -> None:
         """Put every point that has been measured by now into the traces."""

@@ -29,6 +29,8 @@ class Behaviour:
         self.now = clock.now()
         """When the present command runs: earlier than the clock, if it was held back and nobody has looked since."""
         self.held_until = -math.inf
+        self.attended = True
+        """Whether a client is connected. If not, work that only a reader would see may be put off."""
         self._values: dict[tuple[Any, ...], Any] = {}
 
     def __getitem__(self, key: str | tuple[Any, ...]) -> Any:

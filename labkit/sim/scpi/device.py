@@ -56,7 +56,9 @@ class Device(ABC):
 
     def next_event(self) -> float:
         """Return when the next waiting message can go on, or infinity."""
-        return min((connection.due() for connection in self.connections), default=math.inf)
+        if len(self.connections) == 1:
+            return self.connections[0].due()
+        return min(map(Connection.due, self.connections), default=math.inf)
 
     def advance(self) -> None:
         """Do everything that is due by the clock, each thing at its own time."""
@@ -75,6 +77,7 @@ class Device(ABC):
 
     def _move_to(self, time: float) -> None:
         self.behaviour.now = max(self.behaviour.now, time)
+        self.behaviour.attended = bool(self.connections)
         self.behaviour.catch_up()
 
     @abstractmethod
