@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import labkit
+from labkit.procedures import _triggered
 
 
 def scan(folder, bench="sim:range", seed=0, **parameters):
@@ -18,11 +19,25 @@ def assert_uniform_aperture(run):
     assert not run.warnings
 
 
-def test_the_default_cut_gives_the_uniform_apertures_figures(tmp_path):
-    run = scan(tmp_path)
-    assert_uniform_aperture(run)
-    assert len(run.raw["angle"]) == 361
-    assert run.bench_time_s > 361 * 0.2
+@pytest.fixture(scope="module")
+def stepped(tmp_path_factory):
+    return scan(tmp_path_factory.mktemp("stepped"))
+
+
+def test_the_default_cut_gives_the_uniform_apertures_figures(stepped):
+    assert_uniform_aperture(stepped)
+    assert len(stepped.raw["angle"]) == 361
+    assert stepped.bench_time_s > 361 * 0.2
+
+
+def test_a_triggered_cut_agrees_with_a_stepped_one_in_a_fifth_of_the_time(tmp_path, stepped):
+    triggered = scan(tmp_path, motion="triggered")
+    for name in ("beamwidth", "peak_direction"):
+        assert triggered.results[name].value == pytest.approx(stepped.results[name].value, abs=0.1)
+    assert triggered.bench_time_s < stepped.bench_time_s / 5
+    assert triggered.raw["angle"].tolist() == list(range(-180, 181))
+    assert abs(triggered.raw["sweep_lag"][0]) * 16.75 < 0.1
+    assert 0 < _triggered.mapping_error(triggered)[0] < 0.1
 
 
 def test_a_seed_fixes_the_noise_and_not_the_conclusion(tmp_path):

@@ -9,7 +9,6 @@ from scipy.special import j1
 import labkit
 from labkit.analysis.rotation import fit_rotation
 from labkit.instruments.positioner import Motion
-from labkit.procedures import _triggered
 from labkit.procedures._received import Levels
 from labkit.procedures.antenna_pattern import procedure
 from labkit.results import Findings
@@ -23,9 +22,9 @@ def opened(folder, text=""):
     return labkit.open_bench(f"sim:{folder / 'range.yaml'}", seed=0)
 
 
-def scan(folder, text="", what=ACQUIRE, **parameters):
+def scan(folder, text="", **parameters):
     with opened(folder, text) as bench:
-        run = labkit.run_procedure(what, bench, out=folder, **parameters)
+        run = labkit.run_procedure(ACQUIRE, bench, out=folder, **parameters)
         return run, Levels(bench.setup, run)
 
 
@@ -45,16 +44,6 @@ FAR = "parts: {range: {far_field: true}}\n"
 def test_every_receiver_gives_the_closed_forms_pattern(tmp_path, receiver):
     run, levels = scan(tmp_path, FAR, receiver=receiver, start=-9, stop=9, step=3, reference_every=0)
     assert error(run, levels) < 0.01  # the table stops within 0.03°, on a slope of 0.2 per degree
-
-
-def test_a_triggered_cut_agrees_with_a_stepped_one_in_a_fifth_of_the_time(tmp_path):
-    stepped, triggered = (scan(tmp_path, what=procedure, motion=motion)[0] for motion in ("stepped", "triggered"))
-    for name in ("beamwidth", "peak_direction"):
-        assert triggered.results[name].value == pytest.approx(stepped.results[name].value, abs=0.1)
-    assert triggered.bench_time_s < stepped.bench_time_s / 5
-    assert triggered.raw["angle"].tolist() == list(range(-180, 181))
-    assert abs(triggered.raw["sweep_lag"][0]) * 16.75 < 0.1
-    assert 0 < _triggered.mapping_error(triggered)[0] < 0.1
 
 
 def test_play_that_delays_the_trigger_is_measured_out(tmp_path):
