@@ -128,6 +128,8 @@ class World:
 
     def turning(self, first_s: float, last_s: float, name: str | None = None) -> bool:
         """Return whether an axis, by default any, moves between two times."""
+        if first_s == last_s:
+            return False
         looks = min(int((last_s - first_s) / _LEAST_MOVE_S) + 1, _MOST_LOOKS)
         times = [first_s + (last_s - first_s) * look / looks for look in range(looks + 1)]
         axes = self.axes.values() if name is None else [self.axes[name]]
@@ -309,10 +311,10 @@ class World:
         self._owners |= {port: (name, number) for number, port in enumerate(ports, 1)}
 
     def _grid(self, frequencies_hz: ArrayLike, time_s: ArrayLike | None) -> tuple[Reals, Reals]:
-        frequencies, times = np.broadcast_arrays(
-            np.atleast_1d(np.asarray(frequencies_hz, dtype=np.float64)),
-            np.asarray(self.clock.now() if time_s is None else time_s, dtype=np.float64),
-        )
+        frequencies = np.atleast_1d(np.asarray(frequencies_hz, dtype=np.float64))
+        times = np.atleast_1d(np.asarray(self.clock.now() if time_s is None else time_s, dtype=np.float64))
+        if frequencies.shape != times.shape:
+            frequencies, times = np.broadcast_arrays(frequencies, times)
         return frequencies, times
 
     def _circuit(self, start: tuple[str, ...], probed: frozenset[str]) -> _Circuit:
@@ -471,10 +473,12 @@ def _solve(loop: Complexes, drive: Complexes) -> Complexes:
     """Return the waves a for which a = loop·a + drive, or NaN wherever the loop is not known."""
     matrix = np.eye(loop.shape[-1]) - loop
     unknown = ~np.isfinite(matrix).all(axis=(1, 2))
-    matrix[unknown] = np.eye(loop.shape[-1])
+    if any_unknown := unknown.any():
+        matrix[unknown] = np.eye(loop.shape[-1])
     try:
         waves = np.linalg.solve(matrix, drive)
     except np.linalg.LinAlgError:  # a lossless resonance that nothing couples to
         waves = np.linalg.pinv(matrix) @ drive
-    waves[unknown] = np.nan
+    if any_unknown:
+        waves[unknown] = np.nan
     return np.asarray(waves, dtype=np.complex128)

@@ -202,7 +202,7 @@ class Analyzer(Display):
         return math.inf
 
     def catch_up(self) -> None:
-        if self.attended:
+        if self._unread and self.attended:
             self._record_unread()
         self._run_to(self.now)
 

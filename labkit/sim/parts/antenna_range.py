@@ -78,6 +78,7 @@ class Range(Kind, type="range"):
         source, turned = self._antenna(1), self._antenna(2)
         if source is None or turned is None or not len(f):
             return networks.matrix(f, [[0, 0], [0, 0]])
+        time_s = _once(time_s)
         state = [_once(f), *(self._angles(key, time_s) for key in _AXES)]
         key = source.model, source.roll, turned.model, turned.roll, *(values.tobytes() for values in state)
         link = self._last_link.get(key, lambda: self._link(source, turned, *state))
