@@ -1,8 +1,8 @@
 """From tokens to values: types, limits and rounding."""
 
 import math
-from bisect import bisect
 import re
+from bisect import bisect
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import cache
