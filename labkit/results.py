@@ -88,6 +88,27 @@ class Result:
 
 
 @dataclass(frozen=True)
+class Check:
+    """How a run fared against one limit. Of a mask, the figures are those of its worst point."""
+
+    name: str
+    limit: str
+    """The limit in words, such as "s21 <= -40 dB from 1 GHz to 2 GHz"."""
+    outcome: Literal["pass", "fail", "undecided", "invalid"]
+    """All but a pass fail the run. An invalid limit names no figure, or has the wrong unit."""
+    found: str = ""
+    """What was measured, in words."""
+    note: str = ""
+    value: float | None = None
+    unit: str = ""
+    margin: float | None = None
+    """How far inside the limit and its guard band the value lies; negative outside."""
+
+    def __str__(self) -> str:
+        return f"{self.outcome.upper()}  {self.limit}: {'. '.join(filter(None, (self.found, self.note)))}"
+
+
+@dataclass(frozen=True)
 class Findings:
     """All that an analysis concludes from a run's raw readings. The first result is the headline."""
 
@@ -96,3 +117,5 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     verdict: Verdict | None = None
     """None where nothing was judged. A fail gives the command line the exit status 1."""
+    records: dict[str, Any] = field(default_factory=dict)
+    """Anything more that JSON can hold, for `run.meta`: the `checks` against limits, and a script's `plots`."""

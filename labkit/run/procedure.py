@@ -1,7 +1,9 @@
 """What a procedure is: acquire raw readings, then analyse what was archived."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from labkit.errors import InputError
@@ -39,11 +41,34 @@ class Procedure(Generic[P]):
     """False where the bench file's device takes no part, as in a calibration."""
     plots: "Callable[[Run], Sequence[Plot]]" = lambda run: ()
     """What the report shows of a complete run."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """Archived with each run from its start: a script's text, the limits, or the run's place in a plan."""
 
 
-def find_procedure(name: str) -> Procedure[Any]:
-    """Return the installed procedure of this name."""
+def find_procedure(name: str | os.PathLike[str]) -> Procedure[Any]:
+    """Return the installed procedure of this name, or the one in a script, which is executed."""
+    name = os.fspath(name)
+    if name.lower().endswith(".py"):
+        from labkit.run.script import load_script
+
+        return load_script(Path(name))
     procedure = Plugins("procedure").find(name)
     if not isinstance(procedure, Procedure):
         raise InputError(f"the entry point of the procedure {name!r} does not lead to a labkit Procedure")
     return procedure
+
+
+def procedure_of(run: "Run", *, execute: bool = False) -> Procedure[Any]:
+    """Return the procedure that made a run. No code is ever taken from the run file.
+
+    For a script this is a stand-in, with its title, units and archived plots, that cannot measure or analyse.
+    With `execute` it is the script's own file, unless that has changed.
+    """
+    if "script" not in run.meta:
+        if run.procedure.lower().endswith(".py"):
+            raise InputError(f"there is no procedure {run.procedure!r}")
+        return find_procedure(run.procedure)
+    from labkit.run.script import reload_script
+    from labkit.run.script_record import stand_in
+
+    return reload_script(run) if execute else stand_in(run)
