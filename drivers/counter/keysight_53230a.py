@@ -7,6 +7,7 @@ import numpy as np
 
 from labkit.errors import InputError
 from labkit.instruments import Counter, CounterSettings, Floats, Limits
+from labkit.instruments.emission import Damage
 from labkit.schema import Schema
 from labkit.scpi import number
 
@@ -31,6 +32,7 @@ class Keysight53230A(Counter):
     evidence = "Manuals; the narrow-pulse switch is from one other program."
     options_schema = Options
     count_limits = (1, 1_000_000)
+    damage = Damage(average_w=0.5, peak_w=0.5)  # +27 dBm, at channel 3
 
     @cached_property
     def _is_53230a(self) -> bool:

@@ -6,6 +6,7 @@ from pydantic import field_validator
 
 from labkit.errors import InputError, MeasurementError
 from labkit.instruments import BridgeVoltages, Instrument, MeterSettings, PowerMeter, Voltmeter, VoltmeterSettings
+from labkit.instruments.emission import THERMISTOR_MOUNT
 from labkit.schema import Schema
 from labkit.theory.bolometers import compensated_power_w
 from labkit.units import Ohms, format_quantity
@@ -47,6 +48,7 @@ class Bridge432A(PowerMeter):
     frequency_range_hz = (100e3, 1e12)
     averages_limits = (1, 1024)
     power_limits_w = (1e-6, 10e-3)
+    damage = THERMISTOR_MOUNT
 
     _asked = MeterSettings(50e6)
     _zero_v: float | None = None

@@ -1,6 +1,7 @@
 """Keysight N432A thermistor power meter, with a 478A or 8478B mount."""
 
 from labkit.instruments import BridgeVoltages, MeterSettings, PowerMeter
+from labkit.instruments.emission import THERMISTOR_MOUNT
 from labkit.scpi import number
 
 # UNCONFIRMED: every command below. No programming guide or public driver for the N432A was found, so they follow
@@ -60,6 +61,7 @@ class KeysightN432A(PowerMeter):
     frequency_range_hz = (100e3, 1e12)
     averages_limits = (1, 1024)
     power_limits_w = (1e-6, 10e-3)
+    damage = THERMISTOR_MOUNT
     probes = (
         *(f"{COMMANDS[name]}?" for name in _STATE),
         *(COMMANDS[name] for name in ("Vcomp", "V0", "V1", "bridge resistance")),

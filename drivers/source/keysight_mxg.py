@@ -73,7 +73,7 @@ class KeysightMxg(Source):
         self.link.write(
             *commands,
             f"OUTP:MOD {'ON' if commands else 'OFF'}",
-            f"POW:ALC {'OFF' if pulse and pulse.width_s < _SHORTEST_LEVELLED_S else 'ON'}",
+            f"POW:ALC {'OFF' if pulse and self._levels_on_cw(pulse) else 'ON'}",
             f"POW {number(settings.power_dbm)}",
         )
 
@@ -87,6 +87,9 @@ class KeysightMxg(Source):
         return SourceSettings(
             frequency_hz, power_dbm, pulse and Pulse(*pulse), am and Am(am[0] / 100, am[1]), fm and Fm(*fm)
         )
+
+    def _levels_on_cw(self, pulse: Pulse) -> bool:
+        return pulse.width_s < _SHORTEST_LEVELLED_S
 
     def _level_dbm(self) -> float:
         shown_dbm, offset_db = self.link.query_numbers("POW?", "POW:OFFS?")

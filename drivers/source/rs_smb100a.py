@@ -72,6 +72,9 @@ class RsSmb100a(Source):
             frequency_hz, power_dbm, pulse and Pulse(*pulse), am and Am(am[0] / 100, am[1]), fm and Fm(*fm)
         )
 
+    def _levels_on_cw(self, pulse: Pulse) -> bool:
+        return True  # unconfirmed: its automatic levelling may sample a CW carrier before it holds
+
     def _level_dbm(self) -> float:
         return self.link.query_number("POW:POW?")
 

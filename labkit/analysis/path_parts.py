@@ -9,7 +9,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from labkit.errors import choices
 from labkit.schema import Schema, validate
-from labkit.units import Decibels, Degrees, Ratio, format_quantity, parse_quantity
+from labkit.units import Decibels, Degrees, Joules, Ratio, Watts, format_quantity, parse_quantity
 
 MOST_POINTS = 100_001
 _FILE_NAME = re.compile(r"(?i)\.(?!db$|e\d+$)[a-z][a-z0-9]*$")  # but "3.dB" and "1.e3" are numbers
@@ -149,8 +149,17 @@ class Port(Schema):
     """Which port it is, where the file or run has several."""
 
 
-class PathElement(Schema):
-    """A coupler, attenuator or cable between the device and an instrument."""
+class Rated(Schema):
+    """The most that an input may be given. A limit that is left out is not checked."""
+
+    max_average: Watts | None = Field(default=None, gt=0)
+    max_peak: Watts | None = Field(default=None, gt=0)
+    max_energy: Joules | None = Field(default=None, gt=0)
+    """Of one pulse."""
+
+
+class PathElement(Rated):
+    """A coupler, attenuator, cable or amplifier between the device and an instrument."""
 
     name: str
     loss: Loss
@@ -167,6 +176,8 @@ class PathElement(Schema):
     """Of a Touchstone file's reflections: the radius of the circle that holds 95 %."""
     termination_swr: Ratio | None = Field(default=None, ge=1)
     """Of what ends the other ports of a Touchstone file or run, such as the load on a coupler's main arm."""
+    saturated_output: Watts | None = Field(default=None, gt=0)
+    """The most that an amplifier can give. Only the check of levels uses it."""
 
     @model_validator(mode="after")
     def _ports_differ(self) -> Self:

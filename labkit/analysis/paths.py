@@ -12,7 +12,7 @@ from labkit.analysis import path_inputs
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.path_inputs import Inputs, Row, check_covers
 from labkit.analysis.path_mismatch import chain_mismatch, element_link, end_link, terminations
-from labkit.analysis.path_parts import PathElement, Port, Sensor, Table
+from labkit.analysis.path_parts import PathElement, Port, Rated, Sensor, Table
 
 Path = Sequence[PathElement]
 Match = Port | float | None
@@ -131,8 +131,9 @@ def _nominal(figure: float | Table, column: str, frequencies_hz: ArrayLike, name
 
 
 def _keyed(path: Path) -> Iterator[tuple[Hashable, PathElement]]:
-    """Equal entries in two paths are one part. In one path they are two."""
-    return (((part, list(path[:index]).count(part)), part) for index, part in enumerate(path))
+    """Equal entries in two paths are one part, whichever of them states its limits. In one path they are two."""
+    bare = [part.model_copy(update=dict.fromkeys((*Rated.model_fields, "saturated_output"))) for part in path]
+    return (((part, bare[:index].count(part)), part) for index, part in enumerate(bare))
 
 
 def _loss_db(inputs: Inputs, part: PathElement) -> Uncertain:

@@ -14,6 +14,7 @@ import pyvisa
 from labkit.bench.control import Control
 from labkit.bench.drivers import Drivers
 from labkit.bench.interrupts import Interrupts
+from labkit.bench.levels import Levels
 from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator, Step
 from labkit.bench.replay import AbsentOperator, load_replay
 from labkit.bench.setup import Setup
@@ -138,6 +139,7 @@ class Bench(Roles):
         self.connected: dict[str, Instrument[Any]] = {}
         self._met_by: dict[str, Listener | None] = {}
         self._drivers = Drivers(folder)
+        self.levels = Levels(self, self._drivers, self._warn)
         self._manager: pyvisa.ResourceManager | None = None
         self._check_drivers()
 
@@ -259,6 +261,7 @@ class Bench(Roles):
         instrument.ask = self._ask
         if isinstance(instrument, Emitter):
             instrument.ceiling_dbm = self.setup.limits.source_power
+            instrument.guard = self.levels.check
         if isinstance(instrument, Supply) and name == "supply" and self.setup.repeller:
             instrument.limits_v = self.setup.repeller.supply_limits_v
         if isinstance(instrument, Positioner):

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from labkit.analysis.path_parts import PathElement, Port, Sensor
+from labkit.analysis.path_parts import PathElement, Port, Rated, Sensor
 from labkit.bench.setup_analyzer import AnalyzerAccuracy
 from labkit.bench.setup_klystron import Repeller, Wavemeter
 from labkit.bench.setup_range import Range
@@ -20,14 +20,16 @@ from labkit.units import Dbm, Decibels, Hertz, Ratio, Seconds, Watts
 Role = Literal["vna", "analyzer", "counter", "power-meter", "source", "scope", "positioner", "voltmeter", "supply"]
 
 
-class InstrumentEntry(Schema):
-    """One instrument. Its name in the file is its role, unless `role` says otherwise."""
+class InstrumentEntry(Rated):
+    """One instrument, with the limits of its RF input. Its name is its role, unless `role` says otherwise."""
 
     resource: str = Field(min_length=1)
     """The VISA resource name."""
     role: Role | None = None
     driver: str | None = None
     """The driver's name; by default it is chosen from the instrument's identity."""
+    model: str | None = None
+    """For a dry run: its model, as in "E5071C", or a simulator profile's name or YAML file."""
     timeout: Seconds = Field(default=5.0, gt=0)
     """How long an ordinary reply may take. Sweeps and moves get what they need."""
     serial: SerialSettings = SerialSettings()
@@ -36,8 +38,8 @@ class InstrumentEntry(Schema):
     """Settings of this driver alone, such as a turntable's slot."""
 
 
-class Device(Port):
-    """The device under test."""
+class Device(Rated, Port):
+    """The device under test. Its limits are those of its input, and its match that of its output."""
 
     name: str = ""
     serial: str = ""
@@ -51,6 +53,23 @@ class Device(Port):
     """Whether its RF comes from the bench's source, or from a transmitter that the operator switches."""
     drive: Dbm = -10.0
     """The level of the source, when that drives the device."""
+    gain: Decibels | None = Field(default=None, ge=-200, le=200)
+    """The greatest that it may have, at any frequency and level. Left out, it is taken to have none."""
+    saturated_output: Watts | None = Field(default=None, gt=0)
+    """The most that an amplifier can give. Without `gain`, any drive is taken to give that."""
+    peak_power: Watts | None = Field(default=None, gt=0)
+    """The most that a transmitter gives by itself. These three serve only the check of levels."""
+
+    @model_validator(mode="after")
+    def _levels_agree(self) -> Self:
+        if self.peak_power and self.switched_by == "source":
+            raise ValueError(
+                "peak_power is for a transmitter that the operator switches; "
+                "for a device that the source drives, state gain and saturated_output"
+            )
+        if self.pulse_width and self.pulse_period and self.pulse_width >= self.pulse_period:
+            raise ValueError("pulse_width must be less than pulse_period")
+        return self
 
     @property
     def driven_by(self) -> list[str]:
@@ -58,7 +77,7 @@ class Device(Port):
         return ["source"] if self.switched_by == "source" else []
 
 
-class Mount(Sensor):
+class Mount(Rated, Sensor):
     """The power meter's mount or sensor."""
 
     meter_tolerance: Ratio | None = Field(default=None, ge=0)
@@ -67,7 +86,11 @@ class Mount(Sensor):
     """The meter's accuracy: the part that is fixed, with the zero's setting and drift."""
 
 
-class Detector(Schema):
+class SpareMount(Rated, Port):
+    """The mount that `mount-transfer` compares with `mount`."""
+
+
+class Detector(Rated):
     """The diode detector that feeds the scope."""
 
     channel: int = Field(default=1, ge=1, le=4)
@@ -140,8 +163,7 @@ class Setup(Schema):
     analyzer: AnalyzerAccuracy = AnalyzerAccuracy()
     source: SourceAccuracy = SourceAccuracy()
     mount: Mount | None = None
-    test_mount: Port = Port()
-    """The match of the mount that `mount-transfer` compares with `mount`."""
+    test_mount: SpareMount = SpareMount()
     detector: Detector = Detector()
     timebase: Timebase = Timebase()
     wavemeter: Wavemeter | None = None

@@ -11,6 +11,7 @@ import numpy as np
 from labkit.errors import InputError, InstrumentError, MeasurementError
 from labkit.instruments._steps import Stepwise
 from labkit.instruments.base import Floats, Limits
+from labkit.instruments.emission import Damage
 
 Detector = Literal["peak", "sample", "rms", "negative-peak", "normal"]
 
@@ -83,6 +84,7 @@ class SpectrumAnalyzer(Stepwise[AnalyzerSettings]):
     """Takes single sweeps in dBm at its own input."""
 
     role = "analyzer"
+    damage: Damage | None = None
     tolerances: ClassVar = {"centre_hz": 1.0, "span_hz": 2.0}
     limits: Mapping[str, Limits]
     """The range of each numeric setting but centre, span and sweeps."""

@@ -11,6 +11,7 @@ import numpy as np
 from labkit.errors import InputError, InstrumentError, MeasurementError
 from labkit.instruments._steps import Stepwise
 from labkit.instruments.base import Floats, Limits, shown
+from labkit.instruments.emission import Damage
 
 _BATCH_S = 1.0
 _MOST_SINGLY = 100
@@ -48,6 +49,7 @@ class Counter(Stepwise[CounterSettings]):
     """Measures frequency against whichever reference the counter is set to."""
 
     role = "counter"
+    damage: Damage | None = None
     gate_limits_s: Limits
     count_limits: ClassVar[Limits]
     single_shot_s: float | None = None

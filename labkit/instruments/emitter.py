@@ -1,4 +1,4 @@
-"""What sources and network analysers share: RF that is on only inside a `with`, and never above a ceiling."""
+"""What sources and network analysers share: RF that is on only inside a `with`, and never at a harmful level."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from labkit.errors import InstrumentError, SafetyError
 from labkit.instruments.base import Instrument, SettingsT
+from labkit.instruments.emission import Emission, watts
 
 
 class Emitter(Instrument[SettingsT]):
@@ -13,6 +14,8 @@ class Emitter(Instrument[SettingsT]):
 
     ceiling_dbm: float | None = None
     """The highest level that may be set or switched on."""
+    guard: Callable[[str, Emission, bool], None] | None = None
+    """The bench's check of levels. It takes the instrument's name, the RF, and whether that is now to be sent."""
     _emitting = False
 
     @contextmanager
@@ -22,16 +25,19 @@ class Emitter(Instrument[SettingsT]):
             yield
             return
         with self._safe_on_failure():
-            self._check_ceiling(self._level_dbm())
-            self._switch_rf(True)
-            if not self._rf_is_on():
-                raise InstrumentError(f"{self.name}: RF did not come on; look for a tripped protection or interlock")
-            self._emitting = True
-            self._check_output()
+            self._start_rf()
             yield
             self._emitting = False
             self._switch_rf(False)
             self._confirm_safe()
+
+    def _start_rf(self) -> None:
+        self._check_present()
+        self._switch_rf(True)
+        if not self._rf_is_on():
+            raise InstrumentError(f"{self.name}: RF did not come on; look for a tripped protection or interlock")
+        self._emitting = True
+        self._check_output()
 
     def _set_up(self, asked: SettingsT, apply: Callable[[SettingsT], None], read: Callable[[], SettingsT]) -> SettingsT:
         with self._safe_on_failure():
@@ -39,9 +45,18 @@ class Emitter(Instrument[SettingsT]):
                 self._switch_rf(False)
             actual = super()._set_up(asked, apply, read)
             if self._emitting:
-                self._check_ceiling(self._level_dbm())
+                self._check_present()
                 self._check_output()
             return actual
+
+    def _check_present(self) -> None:
+        level_dbm = self._level_dbm()
+        self._check_ceiling(level_dbm)
+        self._check_paths(self._emission(self.settings, level_dbm), sent=True)
+
+    def _check_paths(self, emission: Emission, *, sent: bool = False) -> None:
+        if self.guard:
+            self.guard(self.name, emission, sent)
 
     def _check_ceiling(self, level_dbm: float) -> None:
         if self.ceiling_dbm is not None and not level_dbm <= self.ceiling_dbm + 1e-6:
@@ -70,6 +85,10 @@ class Emitter(Instrument[SettingsT]):
 
     def _rf_is_on(self) -> bool:
         return self.link.query_number("OUTP?") != 0
+
+    def _emission(self, settings: SettingsT | None, level_dbm: float) -> Emission:
+        """Return the worst that these settings give at this level. None stands for settings that are not known."""
+        return Emission(watts(level_dbm))
 
     def _check_output(self) -> None:
         """With RF on, wait for it to settle and raise if it is not what was set."""

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 from labkit.errors import MeasurementError
 from labkit.instruments.base import Instrument, Limits
+from labkit.instruments.emission import Damage
 from labkit.scpi import CommandError
 
 _QUESTIONABLE = -231
@@ -39,6 +40,7 @@ class PowerMeter(Instrument[MeterSettings]):
     """Reads average power, with the calibration factor at 100 % and offsets and duty cycle off."""
 
     role = "power-meter"
+    damage: Damage | None = None
     averages_limits: ClassVar[Limits]
 
     frequency_range_hz: Limits

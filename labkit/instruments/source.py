@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from labkit.errors import InputError, MeasurementError
 from labkit.instruments._steps import Stepwise
 from labkit.instruments.base import Limits
+from labkit.instruments.emission import Emission, watts
 from labkit.instruments.emitter import Emitter
 from labkit.scpi import number
 
@@ -74,10 +75,33 @@ class Source(Emitter[SourceSettings], Stepwise[SourceSettings]):
             if pulse.width_s >= pulse.period_s:
                 raise InputError(f"{self.name}: the pulse's width must be less than its period")
         self._check_range("frequency_hz", settings.frequency_hz, self.frequency_limits_hz())
+        self._check_paths(self._emission(settings, settings.power_dbm))
+        if self._emitting:
+            self._check_passage(self.settings, settings)
         return self._set_up(settings, self._apply, lambda: self._read_settings(settings))
 
     def _check_ceiling(self, level_dbm: float) -> None:
         super()._check_ceiling(level_dbm + (_crest_db(self.settings) if self.settings else 0.0))
+
+    def _emission(self, settings: SourceSettings | None, level_dbm: float) -> Emission:
+        if settings is None:
+            remark = f"{self.name} is not set up, so any frequency and full AM are allowed for: call configure()."
+            return Emission(watts(level_dbm), am_depth=1.0, remark=remark)
+        steady = Emission(watts(level_dbm), (settings.frequency_hz,) * 2, settings.am.depth if settings.am else 0.0)
+        if not (pulse := settings.pulse):
+            return steady
+        if self._levels_on_cw(pulse):
+            return replace(steady, remark=f"{self.name} may send CW while it levels such pulses, so they count as CW.")
+        return replace(steady, width_s=pulse.width_s, duty=pulse.width_s / pulse.period_s)
+
+    def _check_passage(self, old: SourceSettings | None, new: SourceSettings) -> None:
+        """With RF on, settings change one by one at the lower level, so each mixture of old and new must be safe."""
+        remark = "That is while the settings change with RF on: switch it off for the change."
+        ends = [self._emission(each, min(new.power_dbm, (old or new).power_dbm)) for each in (old, new)]
+        depth = max(end.am_depth for end in ends)
+        for tuned in ends:
+            for pulsed in ends:
+                self._check_paths(replace(pulsed, band_hz=tuned.band_hz, am_depth=depth, remark=remark))
 
     def _check_output(self) -> None:
         self._settle()
@@ -106,6 +130,10 @@ class Source(Emitter[SourceSettings], Stepwise[SourceSettings]):
         return (one, other) if on else None
 
     # Hooks
+
+    def _levels_on_cw(self, pulse: Pulse) -> bool:
+        """Say whether the instrument may send CW at the set level to level these pulses."""
+        return False
 
     @abstractmethod
     def frequency_limits_hz(self) -> Limits:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from labkit.analysis.calibration_terms import Complex, ErrorTerms, grid_difference
 from labkit.errors import InputError, InstrumentError, MeasurementError
 from labkit.instruments.base import Floats, Limits, differences, shown
+from labkit.instruments.emission import Damage, Emission, watts
 from labkit.instruments.emitter import Emitter
 from labkit.scpi import CommandError
 
@@ -50,6 +51,7 @@ class Vna(Emitter[Sweep]):
     """Measures S-parameters at one or two ports: raw ratios that obey the twelve-term model, or corrected ones."""
 
     role = "vna"
+    damage: Damage | None = None
     tolerances: ClassVar = {"start_hz": 10.0, "stop_hz": 10.0, "points": 0, "power_dbm": 0.1}
     points_limits: ClassVar[Limits]
     if_bandwidth_limits_hz: ClassVar[Limits]
@@ -89,6 +91,7 @@ class Vna(Emitter[Sweep]):
         """Change the source level alone, and return it as read back. Inside `rf_on`, RF stays on."""
         asked = replace(self._configured(), power_dbm=power_dbm)
         self._check_level(power_dbm)
+        self._check_paths(self._emission(asked, power_dbm))
         return self._set_up(asked, lambda _: self._apply_level(power_dbm), self._read_settings).power_dbm
 
     def frequencies_hz(self) -> Floats:
@@ -180,6 +183,15 @@ class Vna(Emitter[Sweep]):
         self._check_range("stop_hz", sweep.stop_hz, self.frequency_limits_hz())
         if sweep.start_hz > sweep.stop_hz or (sweep.points == 1) != (sweep.start_hz == sweep.stop_hz):
             raise InputError(f"{self.name}: start_hz must be below stop_hz, or equal to it for a sweep of one point")
+        self._check_paths(self._emission(sweep, sweep.power_dbm))
+        if self._emitting and self.settings:  # the band changes before the level does
+            remark = "That is while the sweep changes with RF on: lower the level first."
+            self._check_paths(replace(self._emission(sweep, self.settings.power_dbm), remark=remark))
+
+    def _emission(self, settings: Sweep | None, level_dbm: float) -> Emission:
+        if settings is None:
+            return super()._emission(settings, level_dbm)
+        return Emission(watts(level_dbm), (settings.start_hz, settings.stop_hz))
 
     def _present_sweep(self) -> Sweep:
         if (spacing := self._read_spacing()) not in _SPACINGS:
@@ -188,6 +200,7 @@ class Vna(Emitter[Sweep]):
         if sweep.points > 1 and sweep.start_hz >= sweep.stop_hz:
             raise InputError(f"{self.name}: its sweep has no span, and so cannot be kept")
         self._check_ceiling(sweep.power_dbm)
+        self._check_paths(self._emission(sweep, sweep.power_dbm))
         return sweep
 
     def _keep(self, _: Sweep) -> None:
