@@ -1,5 +1,7 @@
-"""The run file, and the journal that holds a run until it is sealed into one."""
+"""The run file, the journal that holds a run until it is sealed into one, and the search of a folder of them."""
 
+from labkit.archive.entry import Entry
+from labkit.archive.listing import find_runs
 from labkit.archive.run import Event, Exchange, Run, load_run
 
-__all__ = ["Event", "Exchange", "Run", "load_run"]
+__all__ = ["Entry", "Event", "Exchange", "Run", "find_runs", "load_run"]

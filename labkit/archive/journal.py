@@ -1,20 +1,24 @@
 """A run in progress, in SQLite: unlike HDF5, it survives a kill and can be read while it is written."""
 
+import itertools
 import json
 import sqlite3
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from labkit.archive.claim import Claim
+from labkit.archive.disk import publish, remove
+from labkit.archive.snapshot import SUFFIX, Snapshot, Variable
 from labkit.errors import ArchiveError
 from labkit.results import Array
 
-SUFFIX = ".journal"
+__all__ = ["SUFFIX", "Journal", "Variable", "storable", "way_on"]
+
 _TABLES = """
     CREATE TABLE facts (name TEXT PRIMARY KEY, json TEXT);
     CREATE TABLE variables (id INTEGER PRIMARY KEY, name TEXT UNIQUE, json TEXT);
@@ -25,81 +29,129 @@ _TABLES = """
 """
 
 
-@dataclass(frozen=True)
-class Variable:
-    """One array of raw readings: saved whole, or, if `grows`, one record at a time along its first axis."""
+class Journal(Snapshot):
+    """The one writer of a run. Whatever a method here has returned from saving is on disk.
 
-    unit: str
-    dims: tuple[str, ...]
-    description: str
-    dtype: str
-    record_shape: tuple[int, ...]
-    grows: bool
+    The transcript, jotted facts, and facts or events that could not be saved go along with the next save.
+    """
 
-
-class Journal:
-    """Whatever a method here has returned from saving is on disk. The transcript goes along with the next save."""
-
-    def __init__(self, path: Path, connection: sqlite3.Connection) -> None:
-        self.path = path
-        self._db = connection
-        self._exchanges: list[tuple[float, str, str, str | bytes]] = []
-        self._ids: dict[str, int] = {}
-        self.variables: dict[str, Variable] = {}
+    def __init__(self, path: Path, connection: sqlite3.Connection, claim: Claim | None) -> None:
+        super().__init__(path, connection)
+        self._claim = claim
+        self._facts: dict[str, str] = {}
+        self._waiting: dict[str, list[tuple[Any, ...]]] = {"events": [], "transcript": []}
+        self._made_here = False
 
     @classmethod
-    def create(cls, path: Path, facts: Mapping[str, Any], *, sync: bool = True) -> Self:
-        """Start a journal. Without `sync`, saves survive a kill but perhaps not a power cut."""
+    def create(
+        cls, path: Path, facts: Mapping[str, Any], *, sync: bool = True, fill: Callable[[Self], None] | None = None
+    ) -> Self:
+        """Start a journal, with what `fill` saves. Without `sync`, saves survive a kill but perhaps not a power cut.
+
+        It is made under another name, so a kill leaves no journal or a readable one.
+        """
+        draft = path.with_name(path.name + "-new")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.touch(exist_ok=False)
-            connection = sqlite3.connect(path, check_same_thread=False)
-            connection.executescript(
-                f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}; PRAGMA journal_mode = WAL; BEGIN; {_TABLES} COMMIT;"
-            )
+            with ExitStack() as undo:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                undo.callback((claim := Claim(path)).release)
+                if path.exists():
+                    raise FileExistsError(f"{path.name} exists")
+                remove(path, "-new", "-wal", "-shm")
+                undo.callback(remove, draft, "", "-wal", "-shm")
+                with closing(sqlite3.connect(draft)) as db:
+                    db.executescript(f"PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES} COMMIT")
+                    first = cls(draft, db, None)
+                    first.state(facts)
+                    if fill:
+                        fill(first)
+                    db.execute("PRAGMA journal_mode = WAL").fetchall()
+                publish(draft, path, sync=sync)
+                undo.callback(remove, path, "", "-wal", "-shm")
+                journal = cls._connect(path, claim, sync)
+                undo.pop_all()
+        except (OSError, sqlite3.Error, ArchiveError) as error:
+            cause = error.__cause__ or error
+            raise ArchiveError(
+                f"cannot start a run in {path.parent}: {cause}. Choose a writable folder with free space"
+            ) from error
+        journal._made_here = True
+        return journal
+
+    @classmethod
+    def take_over(cls, path: Path, *, sync: bool = True) -> Self:
+        """Open, for writing, a journal whose writer is gone."""
+        try:
+            with ExitStack() as undo:
+                undo.callback((claim := Claim(path)).release)
+                path.stat()
+                journal = cls._connect(path, claim, sync)
+                undo.pop_all()
         except (OSError, sqlite3.Error) as error:
-            raise ArchiveError(f"cannot start a run in {path.parent}: {error}") from error
-        journal = cls(path, connection)
-        journal.state(facts)
+            raise ArchiveError(f"cannot write to {path}: {error}. {way_on(path)}") from error
         return journal
 
     @classmethod
-    def open(cls, path: Path) -> Self:
-        """Open a journal as it stands now, even while another process writes on."""
-        journal = cls(path, sqlite3.connect(path))
+    def _connect(cls, path: Path, claim: Claim, sync: bool) -> Self:
+        db = sqlite3.connect(path, check_same_thread=False)
         try:
-            journal._db.execute("BEGIN")
-            for number, name, text in journal._db.execute("SELECT id, name, json FROM variables").fetchall():
-                fields = {key: tuple(v) if isinstance(v, list) else v for key, v in json.loads(text).items()}
-                journal._ids[name], journal.variables[name] = number, Variable(**fields)  # type: ignore[arg-type]
+            # The size limit gives back what the log grew by while a slow reader held it.
+            db.executescript(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}; PRAGMA journal_size_limit = {1 << 23}")
+            return cls(path, db, claim)
         except BaseException:
-            journal.close()
+            db.close()
             raise
-        return journal
 
     def close(self) -> None:
         self._db.close()
+        if self._claim:
+            self._claim.release()
 
     def delete(self) -> None:
-        self.close()
-        for ending in ("", "-wal", "-shm"):
-            self.path.with_name(self.path.name + ending).unlink(missing_ok=True)
+        self._db.close()
+        try:
+            for tries_left in reversed(range(20)):
+                try:
+                    self.path.unlink(missing_ok=True)
+                    break
+                except PermissionError:  # on Windows, a reader has it open
+                    if not tries_left:
+                        raise
+                    time.sleep(0.05)
+            remove(self.path, "-wal", "-shm")
+        finally:
+            self.close()
+
+    def abandon(self) -> None:
+        """Give up before anything was measured: a journal that was taken over stays, and a new one goes."""
+        if self._made_here:
+            self.delete()
+        else:
+            self.close()
+
+    def jot(self, facts: Mapping[str, Any]) -> None:
+        """Have facts go along with the next save, which costs no wait for the disk."""
+        self._facts |= {name: json.dumps(value, default=_plain) for name, value in facts.items()}
 
     def state(self, facts: Mapping[str, Any]) -> None:
         """Save facts about the run, each of which JSON can hold, in place of any of the same name."""
-        rows = [(name, json.dumps(value, default=_plain)) for name, value in facts.items()]
-        with self._saving():
-            self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+        self.jot(facts)
+        self.flush()
 
     def log(self, time_s: float, kind: str, text: str) -> None:
-        with self._saving():
-            self._db.execute("INSERT INTO events VALUES (?, ?, ?)", (time_s, kind, storable(text)))
+        self._waiting["events"].append((time_s, kind, storable(text)))
+        self.flush()
 
     def exchange(self, time_s: float, instrument: str, direction: str, data: str | bytes) -> None:
         """Note one message to or from an instrument. This never fails, as it lies on the way to RF off."""
-        self._exchanges.append(
+        self._waiting["transcript"].append(
             (time_s, instrument, direction, storable(data) if isinstance(data, str) else bytes(data))
         )
+
+    def flush(self) -> None:
+        """Save what is waiting for the next save."""
+        with self._saving():
+            pass
 
     def save(self, arrays: Mapping[str, Array], *, grows: bool) -> None:
         """Save all of `arrays` or none. With `grows`, each is one more record of the variable of its name."""
@@ -107,7 +159,7 @@ class Journal:
         for name, array in arrays.items():
             values = array.values
             if name not in ids:
-                ids[name] = len(ids)
+                ids[name] = max(ids.values(), default=-1) + 1
                 variables[name] = self._declare(name, array, grows)
             elif not (grows and self.variables[name].grows):
                 raise ValueError(f"{name!r} has been saved already")
@@ -124,34 +176,33 @@ class Journal:
         self._ids = ids
         self.variables |= variables
 
+    def restore(self, name: str, variable: Variable, records: Iterator[bytes]) -> None:
+        """Save a variable as another journal had it."""
+        number = max(self._ids.values(), default=-1) + 1
+        with self._saving():
+            self._db.execute("INSERT INTO variables VALUES (?, ?, ?)", (number, name, json.dumps(vars(variable))))
+            self._db.executemany("INSERT INTO records VALUES (?, ?)", ((number, data) for data in records))
+        self._ids[name], self.variables[name] = number, variable
+
+    def discard(self, name: str, keep: int = 0) -> None:
+        """Drop all but a variable's first `keep` records. With none kept, it can be saved anew."""
+        later = "SELECT rowid FROM records WHERE variable = ? ORDER BY rowid LIMIT -1 OFFSET ?"
+        self.jot({"discards": self.facts().get("discards", 0) + 1})  # tells a reader to begin again
+        with self._saving():
+            self._db.execute(f"DELETE FROM records WHERE rowid IN ({later})", (self._ids[name], keep))
+            if not keep:
+                self._db.execute("DELETE FROM variables WHERE name = ?", (name,))
+        if not keep:
+            del self._ids[name], self.variables[name]
+
     def facts(self) -> dict[str, Any]:
-        return {name: json.loads(text) for name, text in self._db.execute("SELECT name, json FROM facts")}
-
-    def count(self, name: str) -> int:
-        """Return how many records of a variable are saved."""
-        query = "SELECT count(*) FROM records WHERE variable = ?"
-        return int(self._db.execute(query, (self._ids.get(name, -1),)).fetchone()[0])
-
-    def size_bytes(self) -> int:
-        return int(
-            self._db.execute("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size").fetchone()[0]
-        )
-
-    def records(self, name: str, batch: int = 1024) -> Iterator[NDArray[Any]]:
-        """Yield a variable's records in order, stacked `batch` at a time."""
-        variable = self.variables[name]
-        cursor = self._db.execute("SELECT data FROM records WHERE variable = ? ORDER BY rowid", (self._ids[name],))
-        while rows := cursor.fetchmany(batch):
-            data = b"".join(row[0] for row in rows)
-            yield np.frombuffer(data, variable.dtype).reshape(len(rows), *variable.record_shape)
+        return super().facts() | {name: json.loads(text) for name, text in self._facts.items()}
 
     def speakers(self) -> list[str]:
-        """Return the names of the instruments in the transcript."""
-        return [row[0] for row in self._db.execute("SELECT DISTINCT instrument FROM transcript")]
+        return list({*super().speakers(), *(row[1] for row in self._waiting["transcript"])})
 
-    def rows(self, table: str) -> sqlite3.Cursor:
-        """Return the rows of "events" or "transcript", oldest first."""
-        return self._db.execute(f"SELECT * FROM {table} ORDER BY rowid")
+    def rows(self, table: str) -> Iterator[tuple[Any, ...]]:
+        return itertools.chain(super().rows(table), self._waiting[table][:])
 
     def _declare(self, name: str, array: Array, grows: bool) -> Variable:
         values = array.values
@@ -167,14 +218,26 @@ class Journal:
 
     @contextmanager
     def _saving(self) -> Iterator[None]:
-        exchanges = self._exchanges[:]
+        waiting = {table: rows[:] for table, rows in self._waiting.items() if rows}
         try:
             with self._db:
                 yield
-                self._db.executemany("INSERT INTO transcript VALUES (?, ?, ?, ?)", exchanges)
+                if self._facts:
+                    self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", self._facts.items())
+                for table, rows in waiting.items():
+                    self._db.executemany(f"INSERT INTO {table} VALUES ({', '.join('?' * len(rows[0]))})", rows)
         except sqlite3.Error as error:
-            raise ArchiveError(f"cannot save to {self.path}: {error}. What was saved before is still there") from error
-        del self._exchanges[: len(exchanges)]
+            raise ArchiveError(
+                f"cannot save to {self.path}: {error}. What was saved before is kept. {way_on(self.path)}"
+            ) from error
+        self._facts.clear()
+        for table, rows in waiting.items():
+            del self._waiting[table][: len(rows)]
+
+
+def way_on(path: Path) -> str:
+    """Return what to do about a journal that cannot be written or sealed."""
+    return f'See that the disk has free space and can be written, then go on with: labkit resume "{path}"'
 
 
 def _plain(value: Any) -> Any:

@@ -1,8 +1,10 @@
 """Writes the HDF5 layout that docs/archive.md describes."""
 
+import itertools
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,7 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labkit.archive import slices
-from labkit.archive.journal import Journal, storable
+from labkit.archive.disk import Draft
+from labkit.archive.journal import storable
+from labkit.archive.snapshot import Snapshot
 from labkit.results import Findings, Result
 
 FORMAT = "labkit run"
@@ -19,7 +23,7 @@ FORMAT_VERSION = 1
 # Facts kept as plain root attributes, so that a listing needs nothing else. The rest are JSON under /meta.
 ROOT_FACTS = (
     "id", "procedure", "status", "error", "simulated", "seed", "started", "finished", "bench_time",
-    "bench", "device", "serial", "verdict",
+    "bench", "device", "serial", "verdict", "resumed",
 )  # fmt: skip
 _TEXT = h5py.string_dtype()
 _CHUNK_BYTES = 1 << 18
@@ -28,9 +32,9 @@ CACHE_BYTES = 1 << 18
 """HDF5's cache of chunks, for each open array. Arrays are gone through in order, so more would only take memory."""
 
 
-def create(target: Path | BinaryIO) -> h5py.File:
-    """Open a new file whose caches stay small however much is written."""
-    file = h5py.File(target, "w", rdcc_nbytes=CACHE_BYTES)
+def create(target: BinaryIO, mode: str = "w") -> h5py.File:
+    """Open a file whose caches stay small however much is written."""
+    file = h5py.File(target, mode, rdcc_nbytes=CACHE_BYTES)
     config = file.id.get_mdc_config()
     config.set_initial_size, config.initial_size = True, CACHE_BYTES
     config.min_size = config.max_size = CACHE_BYTES
@@ -38,10 +42,22 @@ def create(target: Path | BinaryIO) -> h5py.File:
     return file
 
 
-def write_acquisition(file: h5py.File, journal: Journal) -> None:
-    """Copy all that a journal holds into an empty file."""
+@contextmanager
+def writing(path: Path, mode: str = "w") -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Yield a file, and a function that raises if the disk has refused anything so far, as leaving the block does."""
+    with Draft(path, "w+" if mode == "w" else mode) as draft:
+        try:
+            with create(draft, mode) as file:
+                yield file, draft.check
+        finally:
+            draft.check()
+
+
+def write_acquisition(file: h5py.File, journal: Snapshot, check: Callable[[], None] = lambda: None) -> None:
+    """Copy all that a journal holds into an empty file, calling `check` every so often."""
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
-    write_facts(file, journal.facts())
+    readings = {name: {"dims": each.dims, "grows": each.grows} for name, each in journal.variables.items()}
+    write_facts(file, journal.facts() | {"readings": readings} | ({"status": "running"} if journal.running else {}))
     raw = file.create_group("raw", track_order=True)
     for name, variable in journal.variables.items():
         shape = (journal.count(name),) * variable.grows + variable.record_shape
@@ -53,13 +69,14 @@ def write_acquisition(file: h5py.File, journal: Journal) -> None:
             else:
                 dataset[()] = batch[0]
             done += len(batch)
-    _attach_axes(raw, {name: variable.dims for name, variable in journal.variables.items()})
+            check()
+    _attach_axes(raw, {name: variable.dims for name, variable in journal.variables.items()}, ragged=True)
     events = _Table(file, "events", "event", time="f8", kind=_TEXT, text=_TEXT)
     logged = journal.rows("events")
-    while rows := logged.fetchmany(_TABLE_ROWS):
+    while rows := list(itertools.islice(logged, _TABLE_ROWS)):
         events.extend(rows)
     events.finish()
-    _write_transcript(file, journal)
+    _write_transcript(file, journal, check)
 
 
 def write_facts(file: h5py.File, facts: Mapping[str, Any]) -> None:
@@ -111,7 +128,7 @@ def _write_budget(group: h5py.Group, result: Result) -> None:
     _attach_axes(group, dict.fromkeys(group, ("line",)))
 
 
-def _write_transcript(file: h5py.File, journal: Journal) -> None:
+def _write_transcript(file: h5py.File, journal: Snapshot, check: Callable[[], None]) -> None:
     """HDF5 spends some 100 bytes on each string and cannot compress it, so the messages lie end to end."""
     names = h5py.string_dtype(length=max(1, *(len(name.encode()) for name in ("", *journal.speakers()))))
     table = _Table(
@@ -124,6 +141,7 @@ def _write_transcript(file: h5py.File, journal: Journal) -> None:
         rows.append((time_s, instrument.encode(), direction.encode(), len(data) if is_block else -1))
         text.add(b"\n" if is_block else data.replace("\n", "\\n").encode() + b"\n")
         binary.add(data if is_block else b"")
+        check()
         if len(rows) == _TABLE_ROWS:
             table.extend(rows)
             rows.clear()
@@ -200,13 +218,18 @@ def _create(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: Any, un
     return dataset
 
 
-def _attach_axes(group: h5py.Group, dims: Mapping[str, tuple[str, ...]]) -> None:
-    """Give every axis a dimension scale: the array of its name, or else a count from zero."""
+def _attach_axes(group: h5py.Group, dims: Mapping[str, tuple[str, ...]], *, ragged: bool = False) -> None:
+    """Give every axis a dimension scale: the array of its name, or else a count from zero.
+
+    A run that stopped may be `ragged`: an array that is out of step with its axis gets a count of its own.
+    """
     for name, axes in dims.items():
         dataset = group[name]
         if len(axes) != dataset.ndim:
             raise ValueError(f"{name!r} has {dataset.ndim} axes, but its dims are {axes}")
         for position, (axis, length) in enumerate(zip(axes, dataset.shape, strict=True)):
+            if ragged and axis in group and group[axis].shape != (length,):
+                axis = f"{axis}_{length}"
             if axis not in group:
                 _create(group, axis, (length,), "i8", "", "")[()] = np.arange(length)
             scale = group[axis]

@@ -5,11 +5,10 @@ import json
 import math
 import os
 import shutil
-import sqlite3
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labkit.archive import layout, slices
-from labkit.archive.journal import Journal
+from labkit.archive.snapshot import SUFFIX, snapshot
 from labkit.errors import ArchiveError, InputError, choices
 from labkit.results import Array, Contribution, Result, Verdict
 
@@ -59,7 +58,7 @@ class Run:
             self.id: str = head["id"]
             self.procedure: str = head["procedure"]
             self.status: str = head["status"]
-            """One of "complete", "interrupted" and "failed"."""
+            """One of "complete", "interrupted", "failed", and "running" if it was when it was loaded."""
             self.error: str = head.get("error", "")
             self.simulated = bool(head["simulated"])
             self.seed = int(head["seed"]) if "seed" in head else None
@@ -232,24 +231,36 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     """Open a run file, or the journal of a run that is going on or was killed."""
     path = Path(path)
     try:
+        if path.suffix.lower() == SUFFIX and not path.is_dir():
+            # Only SQLite may open it: on POSIX, closing a file drops every lock that this process has on it.
+            try:
+                return _load_journal(path)
+            except FileNotFoundError:
+                if not path.with_suffix(".h5").exists():
+                    raise
+                path = path.with_suffix(".h5")
         with path.open("rb") as handle:
             is_journal = handle.read(6) == b"SQLite"
+        return _load_journal(path) if is_journal else Run(path)
     except OSError as error:
         cause = "it is a folder; name one run in it" if path.is_dir() else error.strerror
         raise InputError(f"cannot open the run {path}: {cause}") from error
-    if not is_journal:
-        return Run(path)
-    image = io.BytesIO()
-    try:
-        with closing(Journal.open(path)) as journal:
-            scratch = _Scratch() if journal.size_bytes() > _MOST_IN_MEMORY_BYTES else None
-            with layout.create(scratch.path if scratch else image) as file:
-                layout.write_acquisition(file, journal)
-    except sqlite3.Error as error:
-        raise InputError(f"{path} is damaged, or is not a labkit journal: {error}") from error
-    except OSError as error:
-        raise ArchiveError(f"cannot lay {path} out in the temporary folder: {error}. Free some space there") from error
-    return Run(path, scratch or image.getvalue())
+
+
+def _load_journal(path: Path) -> Run:
+    with snapshot(path) as journal:
+        try:
+            if journal.size_bytes() <= _MOST_IN_MEMORY_BYTES:
+                with layout.create(image := io.BytesIO()) as file:
+                    layout.write_acquisition(file, journal)
+                return Run(path, image.getvalue())
+            with layout.writing((scratch := _Scratch()).path) as (file, check):
+                layout.write_acquisition(file, journal, check)
+        except OSError as error:
+            raise ArchiveError(
+                f"cannot lay {path} out in the temporary folder: {error}. Free some space there"
+            ) from error
+    return Run(path, scratch)
 
 
 class _Scratch:

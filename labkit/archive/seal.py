@@ -1,14 +1,12 @@
 """Turns a journal into a finished run file."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-import h5py
-
 from labkit.archive import layout
-from labkit.archive.journal import Journal
+from labkit.archive.disk import publish, remove
+from labkit.archive.journal import Journal, way_on
 from labkit.archive.run import Run
 from labkit.errors import ArchiveError
 from labkit.results import Findings
@@ -24,44 +22,42 @@ def seal(journal: Journal, analyse: Callable[[Run], Findings] | None) -> tuple[R
     draft = final.with_suffix(".part")
     failure = None
     try:
-        with layout.create(draft) as file:
-            layout.write_acquisition(file, journal)
+        with layout.writing(draft) as (file, check):
+            layout.write_acquisition(file, journal, check)
         if analyse:
             failure = _add_findings(draft, analyse)
-        with draft.open("rb+") as handle:
-            os.fsync(handle.fileno())
-        draft.replace(final)
-        _sync_folder(final.parent)
-    except Exception as error:
+        publish(draft, final)
+    except BaseException as error:
+        remove(draft, "")
+        with suppress(ArchiveError):  # the draft's space is free again, perhaps enough to say how the run ended
+            journal.flush()
         journal.close()
-        with suppress(OSError):
-            draft.unlink(missing_ok=True)
-        raise ArchiveError(f"cannot write {final}: {error}. The readings are safe in {journal.path}") from error
+        if not isinstance(error, Exception):
+            raise
+        raise ArchiveError(
+            f"cannot write {final}: {error}. The readings are safe in {journal.path}. {way_on(journal.path)}"
+        ) from error
     with suppress(OSError):  # on Windows a reader may still hold it; the run file is what counts
         journal.delete()
     return Run(final), failure
 
 
 def _add_findings(draft: Path, analyse: Callable[[Run], Findings]) -> Exception | None:
+    """Return the analysis's error. The disk's is raised, as the draft is then not to be trusted."""
+    failure: Exception | None = None
     try:
         findings = analyse(Run(draft))
-        with h5py.File(draft, "r+") as file:
-            layout.write_findings(file, findings)
-            layout.write_facts(file, {"status": "complete"})
     except Exception as error:
-        with h5py.File(draft, "r+") as file:
+        failure = error
+    with layout.writing(draft, "r+") as (file, _):
+        if failure is None:
+            try:
+                layout.write_findings(file, findings)
+                layout.write_facts(file, {"status": "complete"})
+            except Exception as error:
+                failure = error
+        if failure is not None:
             for group in ("results", "budgets"):
                 file.pop(group, None)
-            layout.write_facts(file, {"status": "failed", "error": str(error)})
-        return error
-    return None
-
-
-def _sync_folder(folder: Path) -> None:
-    """Put the rename on disk before the journal goes. Windows cannot open a folder, and has no need to."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+            layout.write_facts(file, {"status": "failed", "error": str(failure)})
+    return failure

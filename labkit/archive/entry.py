@@ -1,0 +1,89 @@
+"""One line of a listing, and how it is read from a run file or a journal."""
+
+import json
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from labkit.archive.run import Run, load_run
+from labkit.archive.snapshot import snapshot
+from labkit.errors import InputError
+from labkit.results import Verdict
+
+
+class Entry(NamedTuple):
+    """A run as a listing knows it. Its attributes mean what those of `Run` do."""
+
+    folder: Path
+    name: str
+    start: str
+    id: str
+    procedure: str
+    status: str
+    simulated: bool
+    bench: str
+    device: str
+    serial: str
+    verdict: Verdict | None
+    error: str
+    resumed: int
+    calibration_id: str
+    """The `id` of the run that made its VNA calibration; empty if it has none."""
+    outcome: str
+    """The summary as JSON, which is parsed only when asked for."""
+
+    def __repr__(self) -> str:
+        return f"<Entry {self.procedure}, {self.status}{', simulated' * self.simulated}: {self.path}>"
+
+    @property
+    def path(self) -> Path:
+        return self.folder / self.name
+
+    @property
+    def started(self) -> datetime:
+        return datetime.fromisoformat(self.start)
+
+    def load(self) -> Run:
+        return load_run(self.path)
+
+    def summary(self) -> dict[str, Any]:
+        """Return what `labkit ls --json` prints of it."""
+        named = {name: getattr(self, name) for name in ("id", "bench", "device", "serial")}
+        return {"path": str(self.path), **json.loads(self.outcome), "started": self.start, **named}
+
+
+def of_run_file(folder: Path, name: str) -> Entry:
+    run = Run(folder / name)
+    with run._open() as file:
+        head = dict(file.attrs)
+    summary = run.summary()
+    del summary["path"]
+    return _entry(folder, name, head | {"notes": run.meta.get("notes")}, summary)
+
+
+def of_journal(folder: Path, name: str) -> Entry:
+    with snapshot(folder / name) as journal:
+        facts = journal.facts() | ({"status": "running"} if journal.running else {})
+        summary = {name: facts[name] for name in ("procedure", "status", "simulated")}
+        summary |= {"warnings": journal.warnings(), "results": {}}
+    return _entry(folder, name, facts, summary | {key: facts[key] for key in ("error", "progress") if facts.get(key)})
+
+
+def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[str, Any]) -> Entry:
+    texts = {key: facts[key] for key in ("id", "procedure", "status", "bench", "device", "serial")}
+    if not all(isinstance(text, str) for text in texts.values()) or not datetime.fromisoformat(facts["started"]).tzinfo:
+        raise InputError(f"{folder / name} is damaged: its head is not that of a labkit run")
+    note = (facts.get("notes") or {}).get("calibration")
+    return Entry(
+        folder,
+        name,
+        start=facts["started"],
+        simulated=bool(facts["simulated"]),
+        verdict=facts.get("verdict"),
+        error=facts.get("error") or "",
+        resumed=int(facts.get("resumed", 0)),
+        calibration_id=(note.get("id") or facts["id"]) if isinstance(note, dict) else "",
+        outcome=json.dumps(summary, separators=(",", ":")),
+        **texts,
+    )
