@@ -31,11 +31,16 @@ class BarePort:
         session = self._session
         ports = tuple(session.vna.ports[port - 1] for port in self._ends)
         text = f"Leave {port_words(ports)} with nothing connected where the standards go: keep cables and adapters on."
-        session.ask(Step(text, connect={f"vna.{port}": None for port in ports}))
-        s = session.vna.measure().s
-        for port, real in zip(self._ends, ports, strict=True):
-            self._raw[port] = s[:, port - 1, port - 1]
-            session.save(f"cal_bare_{port}", self._raw[port], "", [AXIS], f"Raw reading of port {real}, left bare")
+
+        def measure() -> None:
+            session.ask(Step(text, connect={f"vna.{port}": None for port in ports}))
+            s = session.vna.measure().s
+            for port, real in zip(self._ends, ports, strict=True):
+                about = f"Raw reading of port {real}, left bare"
+                session.save(f"cal_bare_{port}", s[:, port - 1, port - 1], "", [AXIS], about)
+
+        session.once("bare port", measure)
+        self._raw = {port: session.saved(f"cal_bare_{port}") for port in self._ends}
 
     def findings(self, standards: Standards, terms: ErrorTerms | None) -> list[Finding]:
         """These are doubts, never certain: something may have been left on the port."""

@@ -26,18 +26,25 @@ class Log:
 
 def record(session: Session, count: int) -> None:
     """Log `count` readings from the counter as it is set up. If the signal is lost, keep what there is, and warn."""
-    counter, saved = session.counter, 0
-    add = session.table(
+    counter, gap = session.counter, session.gap
+    if gap and counter.settings and gap.length_s > count * (counter.settings.gate_s or 1.0):
+        session.measure_again("the gap is longer than the whole log")
+    add = session.log(
         "piece", log_start="s", piece_time="s", piece_readings="", counted_frequency=("Hz", "reading_in_piece")
     )
+    saved = int(session.saved("piece_readings").sum())
+    if gap and saved:
+        session.note("log", gap.earlier.meta["notes"]["log"])
+    if saved >= count:
+        return
     try:
-        with counter.logging(count) as log:
+        with counter.logging(count - saved) as log:
             start_s, batches = session.time_s, iter(log)
             kind = {"gate_s": log.gate_s, "gap_free": log.gap_free, "enhanced": log.enhanced}
             session.note("log", kind | {"single_shot_s": counter.single_shot_s})
             # Every piece is as wide as a second's readings, with some to spare, and is filled out with NaN.
             width = min(max(int(1.1 / (log.gate_s or 1.0)), 1), count, 10_000 if log.gap_free else 100)
-            for first in session.track(range(0, count, width), "Logging"):
+            for first in session.track(range(saved, count, width), "Logging", keep=False):
                 while saved < min(first + width, count):
                     batch, time_s = next(batches), session.time_s
                     for piece in np.split(batch, range(width, batch.size, width)):

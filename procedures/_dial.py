@@ -76,7 +76,8 @@ def step_through(plan: DialParameters, session: Session, dial: Dial) -> None:
     positions = dial.positions
     if plan.knob:
         positions = [setting * (1e-3 if dial.unit == "mm" else 1) for setting in dial.settings]
-    for number in session.track(range(len(positions)), "Measuring each setting"):
+    # Each setting is compared with the first through undisturbed cables, which a gap cannot promise.
+    for number in session.track(range(len(positions)), "Measuring each setting", keep=False):
         turn = {f"dut:{dial.part}.{plan.knob or dial.knob}": positions[number]}
         step = Step(f"Set the dial to {dial.label(number)}. Do not disturb the cables.", adjust=turn)
         if number == 0:

@@ -30,6 +30,7 @@ class Meter:
     """Takes and saves what `Readings` analyses: `zero`, then `measure` for each point, then `check_zero`.
 
     `settle_s` is the longest wait for a steady reading. A second meter in one run needs a `prefix` for its arrays.
+    `logged` is for a zero that is taken outside the points which a resumed run keeps.
     """
 
     def __init__(
@@ -40,11 +41,14 @@ class Meter:
         settle_s: float = 60.0,
         name: str = "power-meter",
         prefix: str = "",
+        *,
+        logged: bool = False,
     ) -> None:
         self.instrument = cast(PowerMeter, session.instrument(name))
         self._session, self._averages, self._settle_s, self._prefix = session, averages, settle_s, prefix
         self._zero, self._point, self._unsettled_w = -1, -1, 0.0
         self._weakest_w: float | None = None
+        self._logged = logged
         self.tune(frequency_hz)
 
     @property
@@ -67,6 +71,9 @@ class Meter:
         if self._settle(_FIRST_WAIT_S)[1]:  # it was still cooling
             self.instrument.zero()
         self._zero, self._weakest_w = self._zero + 1, None
+        if gap := self._session.gap:  # no zero is shared with readings from before the gap
+            taken = gap.earlier.raw.get(f"{self._prefix}zero_number", [-1])
+            self._zero = max(self._zero, int(max(taken)) + 1)
         self._read_zero()
 
     def check_zero(self, *, switch_off: bool = True) -> None:
@@ -165,6 +172,7 @@ class Meter:
         else:
             row["number"] = row.pop("zero")
         axis = self._prefix + kind
-        add = self._session.table(axis, **{f"{axis}_{name}": unit for name, (unit, _) in row.items()})
+        table = self._session.log if self._logged and kind == "zero" else self._session.table
+        add = table(axis, **{f"{axis}_{name}": unit for name, (unit, _) in row.items()})
         add(**{f"{axis}_{name}": value for name, (_, value) in row.items()})
         return reading_w

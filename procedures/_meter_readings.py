@@ -48,6 +48,11 @@ class Readings:
             on, off = self._rows["zero"] == number, self._zeros["number"] == number
             found = power.zero_drift(self.time_s[on], self._zeros["time"][off], off_w[off])
             self._offset_w[on], self._drift_w[on] = found
+        if run.meta.get("gaps") and (unchecked := int(np.isnan(self._drift_w).sum())):
+            self._warn(
+                f"The zero could not be checked after the last {unchecked} readings before a gap. Its drift is "
+                "neither corrected nor evaluated for them."
+            )
         self._zero_noise = power.zero_noise(self.time_s, self._zeros["time"], off_w)
         self.power_w: NDArray[np.float64] = on_w - self._offset_w
         """Each reading, less the zero at its time."""

@@ -5,6 +5,7 @@ columns. A row along `reference_time` holds a co-polar reading at home, from whi
 reading's time is that of its end, which a replay reproduces.
 """
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from labkit.run import Session
 
 from . import _scan_checks as checks
 from ._receivers import Row, open_receiver
-from ._scan_motion import Drive, HandRoll
+from ._scan_motion import Drive, HandRoll, Reach
 from ._scan_plan import Parameters
 from ._scan_route import Pose, centred, connect, coordinates, plan_route
 from ._triggered import sweep
@@ -35,10 +36,12 @@ class Scan:
         if plan.motion == "triggered" and self._drive.by_hand:
             raise InputError(f"the {self._drive.reach.name} is turned by hand, so it cannot make a triggered scan")
         self._receiver = receiver = open_receiver(plan, session)
+        if receiver.kind == "power-meter":
+            session.measure_again("the meter's zero could not be checked after it")
         outer = {"outer_angle": "deg"} if route.outer_axis else {}
         columns = {"angle": "deg", **outer, "polarisation": "deg", "cut": "", "time": "s", **receiver.columns()}
         self._add = session.table("angle", **columns)
-        self._add_reference = session.table(
+        self._add_reference = session.log(
             "reference_time", reference_time="s", reference_angle="deg", **receiver.columns("reference_")
         )
         self._cuts = self._unreferenced = 0
@@ -50,14 +53,16 @@ class Scan:
         self._describe()
         checks.check_far_field(session, float(receiver.frequencies_hz.max()))
         self._go(self._route.home)
-        floor_db = receiver.measure_floor()
-        session.save("noise_floor", floor_db, receiver.unit, description="Before the scan")
+        floor_db = receiver.floor_db = session.once("noise floor", self._first_floor)
         with ExitStack() as rf:
             rf.enter_context(receiver.rf_on())
             if self._plan.boresight:
                 self._find_boresight(floor_db)
             receiver.tune()
-            checks.check_dynamic_range(session, self._refer() - floor_db, f"{self._route.home['azimuth']:g}°")
+            before = {name: session.saved(name)[-1:] for name in receiver.columns("reference_")}
+            reading, where = self._refer(), f"{self._route.home['azimuth']:g}°"
+            checks.check_dynamic_range(session, float(reading["reference_level"]) - floor_db, where)
+            checks.check_across_gap(session, before, reading, floor_db)
             for polarisation, roll_deg in self._route.polarisations.items():
                 self._roll_source(roll_deg, rf)
                 (self._swept if self._plan.motion == "triggered" else self._stepped)(polarisation)
@@ -69,6 +74,11 @@ class Scan:
             if isinstance(drive, HandRoll):
                 drive.go(0.0)
 
+    def _first_floor(self) -> float:
+        floor_db = self._receiver.measure_floor()
+        self._session.save("noise_floor", floor_db, self._receiver.unit, description="Before the scan")
+        return floor_db
+
     def _roll_source(self, angle_deg: float, rf: ExitStack) -> None:
         """RF is off while the operator is at the source antenna."""
         drive = self._drives["source_roll"]
@@ -79,7 +89,7 @@ class Scan:
 
     def _stepped(self, polarisation: float) -> None:
         route, poses = self._route, self._route.cuts(polarisation)
-        for index in self._session.track(range(len(poses) * len(route.angles)), self._label(polarisation)):
+        for index in self._session.track(range(len(poses) * len(route.angles)), self._label(polarisation), keep=True):
             cut, step = divmod(index, len(route.angles))
             self._refer_if_due()
             self._go({**poses[cut], route.axis: route.angles[step]})
@@ -91,13 +101,14 @@ class Scan:
     def _swept(self, polarisation: float) -> None:
         route, drive = self._route, self._drive
         assert isinstance(drive, Drive)
-        for pose in self._session.track(route.cuts(polarisation), self._label(polarisation)):
+        poses = route.cuts(polarisation)
+        for cut, pose in self._session.track(list(enumerate(poses)), self._label(polarisation), keep=True):
             self._refer_if_due()
             self._go({name: angle for name, angle in pose.items() if name != route.axis})
             drive.forget()
             for row in sweep(self._plan, self._session, self._receiver, drive.table, route.angles):
-                self._save(self._cuts, polarisation, row)
-            self._cuts += 1
+                self._save(self._cuts + cut, polarisation, row)
+        self._cuts += len(poses)
 
     def _save(self, cut: int, polarisation: float, row: Row) -> None:
         if axis := self._route.outer_axis:
@@ -118,14 +129,14 @@ class Scan:
         if not source.by_hand or source.angle_deg == self._route.home["source_roll"]:
             self._refer()
 
-    def _refer(self) -> float:
-        """Go home, and return the level there."""
+    def _refer(self) -> Row:
+        """Go home, and return the reading there."""
         self._go(self._route.home)
         reading = self._receiver.read("reference_")
         if self._reference_every:
             self._add_reference(reference_time=self._session.time_s, reference_angle=self._drive.angle_deg, **reading)
         self._unreferenced = 0
-        return float(reading["reference_level"])
+        return reading
 
     def _find_boresight(self, floor_db: float) -> None:
         plan, session, route = self._plan, self._session, self._route
@@ -139,19 +150,24 @@ class Scan:
             reach = self._drives[name].reach
             if name == "elevation":  # beyond ±90° the antenna is on its back
                 reach = replace(reach, travel=(max(reach.travel[0], -90), min(reach.travel[1], 90)))
-            found = checks.find_beam(session, reach, stride_deg, partial(self._level_at, home, name), floor_db)
-            if found is None:
-                raise MeasurementError(
-                    f"no beam stands above the noise anywhere in the {reach.name}'s travel. "
-                    "Check the cables, the frequency and the polarisation, or raise --power"
-                )
-            home[name] = found
+            search = partial(self._search, reach, stride_deg, partial(self._level_at, home, name), floor_db)
+            home[name] = found = session.once(key, search)
             session.save(key, found, "deg", description=f"Where the {reach.name} found the beam before the scan")
             session.say(f"The {reach.name} finds the beam at {found:g}°.")
         self._route, lost = centred(plan, replace(route, home=home), self._drive.reach)
         if lost:
             checks.alert(session, f"Centred on the beam, {lost} steps lie outside the travel, and are left out.")
         self._go(home)
+
+    def _search(
+        self, reach: Reach, stride_deg: float, level_at: Callable[[float], tuple[float, float]], floor_db: float
+    ) -> float:
+        if (found := checks.find_beam(self._session, reach, stride_deg, level_at, floor_db)) is None:
+            raise MeasurementError(
+                f"no beam stands above the noise anywhere in the {reach.name}'s travel. "
+                "Check the cables, the frequency and the polarisation, or raise --power"
+            )
+        return found
 
     def _level_at(self, pose: Pose, name: AxisName, angle_deg: float) -> tuple[float, float]:
         self._go({**pose, name: angle_deg})

@@ -1,9 +1,11 @@
 """What is checked before a scan: the far field, the dynamic range, and where the beam is."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from labkit.instruments import Floats
 from labkit.run import Session
@@ -11,12 +13,14 @@ from labkit.theory.lines import SPEED_OF_LIGHT_M_S
 from labkit.theory.propagation import far_field_distance_m
 from labkit.units import format_quantity
 
+from ._receivers import Row
 from ._scan_motion import Reach
 
 _WANTED_RANGE_DB = 30.0  # enough for a sidelobe at −20 dB to stand 10 dB above the noise
 _LEAST_BEAM_DB = 10.0
 _WIDEST_STRIDE_DEG = 10.0
 _CROWN_DB = 3.0
+_JUMP_DB, _JUMP_DEG = 0.1, 3.0
 
 
 def alert(session: Session, text: str) -> None:
@@ -48,6 +52,25 @@ def check_dynamic_range(session: Session, range_db: float, where: str) -> None:
         f"At {where} the signal was only {max(range_db, 0):.0f} dB above the noise before the scan. If the beam lies "
         "elsewhere, give --azimuth or --boresight; if not, raise --power or narrow the receiver's bandwidth.",
     )
+
+
+def check_across_gap(session: Session, before: Mapping[str, NDArray[Any]], reading: Row, floor_db: float) -> None:
+    """Have a resumed scan start over, unless its new reference reading agrees with the last one before the gap.
+
+    Drift is taken to be gradual, so a jump would be spread over readings that never saw it.
+    """
+    if not session.gap:
+        return
+    level_db = float(reading["reference_level"])
+    if not before["reference_level"].size or level_db < floor_db + _WANTED_RANGE_DB:
+        return session.measure_again("no strong reference reading shows that the level is as it was")
+    noise = 4 * 10 ** ((floor_db - level_db) / 20)
+    if abs(jump_db := level_db - float(before["reference_level"][0])) > _JUMP_DB + 8.686 * noise:
+        return session.measure_again(f"the level at the reference angle has changed by {jump_db:+.2f} dB")
+    if "reference_s21" in before:
+        turn = abs(np.angle(np.vdot(before["reference_s21"][0], np.asarray(reading["reference_s21"]))))
+        if turn > math.radians(_JUMP_DEG) + noise:
+            session.measure_again(f"the phase at the reference angle has changed by {math.degrees(turn):.0f}°")
 
 
 def search_stride_deg(aperture_m: float | None, frequency_hz: float, step_deg: float) -> float:

@@ -116,6 +116,8 @@ class HandRoll:
         self.reach = Reach(name, (-180.0, 180.0), 1.0)
         self.angle_deg = 0.0
         self._session, self._knob = session, knob
+        if session.gap and any(knob in step.adjust for step in session.gap.steps):
+            self.angle_deg = math.nan  # so that the first angle is asked for, whatever it is
 
     def go(self, angle_deg: float) -> bool:
         if angle_deg == self.angle_deg:

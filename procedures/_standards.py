@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ from ._calibration import (
     save_port_axes,
     vna_name,
 )
-from ._stored import earlier_calibration
+from ._stored import STALE_S, earlier_calibration
 
 _NOISE_SAMPLES, _MOST_REPEATS = 400, 20
 ATTEMPTS = 3
@@ -70,8 +70,12 @@ def measure_standards(
     session.save(AXIS, vna.frequencies_hz(), "Hz", [AXIS], "Frequency of the calibration")
     save_port_axes(session, len(ports))
 
+    if session.gap and session.time_s > STALE_S:
+        session.measure_again("the standards are more than a day old")
     guide = _Guide(session, method, kit, wanted, plan.bare_port)
     terms, warnings = guide.calibrate()
+    ended_s = guide.ended_s()
+    age_s = session.time_s - ended_s
     record = Record(
         method=method,
         ports=ports,
@@ -86,8 +90,8 @@ def measure_standards(
         warnings=tuple(warnings),
         unchecked=guide.bare.unchecked(guide.standards(), terms),
         reference=terms.reference,
-        started=datetime.now(UTC),
-        clock_s=session.clock.now(),
+        started=datetime.now(UTC) - timedelta(seconds=age_s),
+        clock_s=session.clock.now() - age_s,
         world=session.world,
     )
     return Calibration(record, guide.standards(), terms)
@@ -137,8 +141,13 @@ class _Guide:
         readings = {each: self._readings[each] for each in self._wanted if each in self._readings}
         return Standards(self._method, self._session.vna.frequencies_hz(), self._kit, readings, self._switch_terms)
 
+    def ended_s(self) -> float:
+        """Return when the calibration was finished: now, unless all of it is from before a gap."""
+        gap, last_s = self._session.gap, max(time_s for _, time_s in self._saved.values())
+        return last_s if gap and last_s < gap.end_s else self._session.time_s
+
     def accepted(self) -> tuple[Reading, ...]:
-        now_s = self._session.clock.now()
+        now_s = self.ended_s()
         return tuple(
             Reading(standard=each.standard, ports=each.ports, array=name, age_s=now_s - time_s)
             for each, (name, time_s) in self._saved.items()
@@ -147,7 +156,7 @@ class _Guide:
     def calibrate(self) -> tuple[ErrorTerms, list[str]]:
         """Return the error terms, and the doubts that remain."""
         self.bare.measure_if_needed()
-        for connection in self._session.track(self._wanted, "Measuring the standards"):
+        for connection in self._session.track(self._wanted, "Measuring the standards", keep=False):
             self._measure(connection)
             while self._mend(self._diagnose()):
                 pass
@@ -212,31 +221,43 @@ class _Guide:
             return [Finding(tuple(self._wanted), str(error), True)]
 
     def _measure(self, connection: Connection, *, again: bool = False) -> None:
-        session, vna = self._session, self._session.vna
+        """A resumed run keeps the standards that it had, with their ages."""
+        session = self._session
         self._attempts[connection] += 1
         attempt = self._attempts[connection]
-        suffix, about = ("", "") if attempt == 1 else (f"_attempt{attempt}", f", attempt {attempt}")
+        suffix = f"_attempt{attempt}" * (attempt > 1)
+        name, switch = f"cal_{connection.key}{suffix}", f"cal_switch_terms{suffix}"
+        time_s, fault = session.once(name, lambda: self._sweep(connection, again, name, switch))
+        self._readings[connection], self._saved[connection] = session.saved(name), (name, time_s)
+        if connection in self._noise_on:
+            self.repeats[connection] = f"{name}_repeats"
+        if fault:
+            self._mend([Finding((connection,), f"{self._words(connection)}: {fault}", True)])
+        elif connection == self._switch_on:
+            terms = session.saved(switch)
+            self._switch_terms, self.switch_array = (terms[:, 0], terms[:, 1]), switch
+
+    def _sweep(self, connection: Connection, again: bool, name: str, switch: str) -> tuple[float, str]:
+        """Save a standard's readings. Return their time, and what was wrong with the switch terms."""
+        session, vna, attempt = self._session, self._session.vna, self._attempts[connection]
+        about = f", attempt {attempt}" * (attempt > 1)
         session.ask(self._step(connection, again))
-        s, name = vna.measure().s, f"cal_{connection.key}{suffix}"
+        s = vna.measure().s
         if connection in self._noise_on:
             more = min(math.ceil(_NOISE_SAMPLES / len(s)), _MOST_REPEATS)
             sweeps = np.array([s, *(vna.measure().s for _ in range(more))])[..., 0]
-            self.repeats[connection] = f"{name}_repeats"
             session.save(f"{name}_repeats", sweeps, "", ["cal_repeat", AXIS, "cal_receiver"], "Sweeps, for the noise")
         if len(connection.ports) == 1:
             s = s[:, connection.ports[0] - 1, connection.ports[0] - 1]
         session.save(name, s, "", [AXIS, *PORT_AXES][: s.ndim], f"Raw reading of {self._words(connection)}{about}")
-        self._readings[connection], self._saved[connection] = s, (name, session.clock.now())
-        if connection != self._switch_on:
-            return
-        try:
-            self._switch_terms = vna.measure_switch_terms()
-        except MeasurementError as error:
-            self._mend([Finding((connection,), f"{self._words(connection)}: {error}", True)])
-            return
-        self.switch_array = f"cal_switch_terms{suffix}"
-        about = f"Switch terms, with each port driving{about}"
-        session.save(self.switch_array, np.stack(self._switch_terms, axis=1), "", [AXIS, "port_in"], about)
+        time_s = session.time_s
+        if connection == self._switch_on:
+            try:
+                terms = np.stack(vna.measure_switch_terms(), axis=1)
+            except MeasurementError as error:
+                return time_s, str(error)
+            session.save(switch, terms, "", [AXIS, "port_in"], f"Switch terms, with each port driving{about}")
+        return time_s, ""
 
     def _step(self, connection: Connection, again: bool) -> Step:
         ports, kit = self._vna_ports(connection), self._kit

@@ -87,7 +87,7 @@ def acquire(plan: Parameters, session: Session) -> None:
     add = session.table("connection", connection_mount="", connection_repeat="")
     order = [(repeat, mount ^ repeat % 2) for repeat in range(plan.repeats) for mount in (_REFERENCE, _TEST)]
     meter = None
-    for number, (repeat, mount) in enumerate(session.track(order, "Connecting the mounts in turn")):
+    for number, (repeat, mount) in session.track(list(enumerate(order)), "Connecting the mounts in turn", keep=True):
         again = number and order[number - 1][1] == mount
         text = f"Take the {_NAMES[mount]} off the test port, and connect it again."
         text = text if again else f"Connect the {_NAMES[mount]} to the test port, and the meter's cable to it."

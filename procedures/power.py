@@ -93,7 +93,7 @@ def needs(plan: Parameters, setup: Setup) -> list[str]:
 def acquire(plan: Parameters, session: Session) -> None:
     steps = _steps(plan, session.setup)
     paths.check_band(session.setup, "power-meter", [step.frequency_hz for step in steps], session.setup.mount)
-    meter = Meter(session, steps[-1].frequency_hz, plan.averages, plan.settle)
+    meter = Meter(session, steps[-1].frequency_hz, plan.averages, plan.settle, logged=bool(plan.duration))
     if len(steps) > 1:  # a sweep whose far end is out of reach is refused before RF goes on
         session.source.configure(steps[-1])
         meter.tune(steps[0].frequency_hz)
@@ -136,7 +136,8 @@ def _sweep(plan: Parameters, session: Session, meter: Meter, steps: list[SourceS
     add = session.table("step", source_frequency="Hz", source_level="dBm")
     floor_w, ceiling_w = meter.instrument.power_limits_w
     last_w, last_dbm = 0.0, steps[0].power_dbm
-    for point, step in session.track(list(enumerate(steps)), f"Sweeping the {plan.against}"):
+    # A sweep rests on the check of the zero at its end, so one that was broken off is measured again.
+    for point, step in session.track(list(enumerate(steps)), f"Sweeping the {plan.against}", keep=False):
         # Even a reading lost in the noise bounds the next: the mount is never knowingly overloaded.
         if max(last_w, floor_w) * 10 ** ((step.power_dbm - last_dbm) / 10) > ceiling_w:
             session.warn(
@@ -158,11 +159,11 @@ def _log(plan: Parameters, session: Session, meter: Meter, settings: SourceSetti
     every_s = plan.zero_every or (_ZERO_EVERY_S if session.setup.device.driven_by else math.inf)
     start_s, checked_s, wait = None, session.time_s, True
     with ExitStack() as rf:
-        for point in session.track(range(count), "Logging power"):
+        for point in session.track(range(count), "Logging power", keep=True):
             if wait:
                 rf.enter_context(_rf_on(session, settings))
                 meter.settle()
-            start_s = session.time_s if start_s is None else start_s
+            start_s = session.time_s - point * plan.interval if start_s is None else start_s
             if session.time_s > start_s + plan.duration + plan.interval and point > 1:
                 session.warn(f"The meter could not keep to the interval: the log has {point} points, not {count}.")
                 break

@@ -1,12 +1,48 @@
-"""The progress bar, on standard error."""
+"""Progress: a bar on standard error, and a record in the journal."""
 
+import math
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from labkit.archive.journal import Journal
+
 if TYPE_CHECKING:
     from rich.progress import Progress
+
+_RECORD_EVERY_S = 0.5
+
+
+class ProgressRecord:
+    """Keeps the outermost loop's progress in the journal's fact "progress", for whoever watches the run."""
+
+    def __init__(self, journal: Journal, now: Callable[[], float]) -> None:
+        self._journal, self._now = journal, now
+        self._depth = 0
+
+    @contextmanager
+    def loop(self) -> Iterator[Callable[[str, int, int], None]]:
+        """Yield a function to call before each pass, and at the end, with the label, the passes done and their total."""
+        outermost, start_s, first, written = not self._depth, 0.0, None, -math.inf
+
+        def report(label: str, done: int, total: int) -> None:
+            nonlocal start_s, first, written
+            if not outermost or (done < total and time.monotonic() < written + _RECORD_EVERY_S):
+                return
+            now_s, written = self._now(), time.monotonic()
+            if first is None:
+                start_s, first = now_s, done
+            left_s = (now_s - start_s) / (done - first) * (total - done) if done > first else None
+            progress = {"label": label, "done": done, "total": total, "left_s": left_s, "time_s": now_s}
+            self._journal.state({"progress": progress})
+
+        self._depth += 1
+        try:
+            yield report
+        finally:
+            self._depth -= 1
 
 
 class ProgressBar:

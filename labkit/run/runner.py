@@ -20,51 +20,83 @@ from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Device
 from labkit.errors import ArchiveError, SafetyError
 from labkit.results import Findings
+from labkit.run.gap import Gap
+from labkit.run.limits import GivenLimits, with_limits
+from labkit.run.limits_judge import judge
 from labkit.run.procedure import Procedure, find_procedure
 from labkit.run.progress import ProgressBar
-from labkit.run.session import Session
+from labkit.run.session import Session, fingerprint
 from labkit.schema import Schema, validate
 
 _LIBRARIES = ("labkit", "numpy", "scipy", "scikit-rf", "GTC", "h5py", "pyvisa", "pyvisa-py")
 
 
 def run_procedure(
-    procedure: str | Procedure[Any],
+    procedure: str | os.PathLike[str] | Procedure[Any],
     bench: Bench | str | os.PathLike[str],
     *,
     out: str | os.PathLike[str] = "runs",
     device: str | None = None,
     serial: str | None = None,
     progress: bool = False,
+    limits: GivenLimits | None = None,
+    guard: float | str | None = None,
     **parameters: object,
 ) -> Run:
     """Run a procedure on a bench, archive it in the folder `out`, and return the run.
 
-    `device` and `serial` name the device in place of the bench file. If the run fails or is interrupted, what it had
-    measured is archived all the same, and the exception carries that run as its attribute `run`.
+    `device` and `serial` name the device in place of the bench file. `limits` and `guard` give it a verdict. If the run
+    fails or is interrupted, what it had measured is archived all the same, and the exception carries that run as its
+    attribute `run`.
     """
-    if isinstance(procedure, str):
+    if not isinstance(procedure, Procedure):
         procedure = find_procedure(procedure)
+    procedure = with_limits(procedure, limits, guard)
     plan = validate(procedure.parameters, parameters, procedure.name)
     opened = bench if isinstance(bench, Bench) else open_bench(bench)
-    needs = procedure.needs(plan, opened.setup)
-    opened.require(needs, procedure.name)
-    files = PathFiles(opened.folder, simulated=opened.simulated)
-    setup = files.setup(opened.setup, needs)
-    facts = _first_facts(procedure, plan, opened, device, serial) | {"setup": setup.model_dump(mode="json")}
-    journal = Journal.create(Path(out) / _file_name(facts), facts, sync=not opened.simulated)
-    session = Session(opened, journal, needs, ProgressBar(visible=progress), setup)
+    try:
+        facts = first_facts(procedure, plan, opened, device, serial)
+        return conduct(procedure, plan, opened, Path(out) / _file_name(facts), facts, progress=progress)
+    finally:
+        if opened is not bench:
+            opened.disconnect()
+
+
+def conduct(
+    procedure: Procedure[Any],
+    plan: Schema,
+    bench: Bench,
+    path: Path,
+    facts: dict[str, Any],
+    *,
+    progress: bool,
+    gap: Gap | None = None,
+) -> Run:
+    """Acquire into a new journal at `path`, and seal it."""
+    needs = procedure.needs(plan, bench.setup)
+    bench.require(needs, procedure.name)
+    files = PathFiles(bench.folder, simulated=bench.simulated)
+    setup = files.setup(bench.setup, needs)
+    facts = facts | {"setup": setup.model_dump(mode="json")}
+    if gap:
+        gap.check_setup(facts["setup"], bench.label)
+    journal = Journal.create(path, facts, sync=not bench.simulated)
+    session = Session(bench, journal, needs, ProgressBar(visible=progress), setup, gap)
+    for each in facts.get("gaps", ()):
+        journal.log(each["start_s"], "gap", f"Stopped, and resumed {each['end_s'] - each['start_s']:.0f} s later.")
     for text in files.warnings:
         session.warn(text)
     with Interrupts() as interrupts:
-        opened.listener = session
+        try:
+            bench.listener = session
+        except BaseException:
+            journal.delete()
+            raise
         try:
             failure = _acquire(procedure, plan, session, interrupts)
         finally:
-            opened.listener = None
-            if opened is not bench:
-                opened.disconnect()
-        if failure and not (session.begun or journal.variables):
+            bench.listener = None
+        if failure and not (session.accepted if gap else session.begun or journal.variables):
             journal.delete()
             raise failure
         return _archive(procedure, journal, session, failure)
@@ -73,7 +105,7 @@ def run_procedure(
 def analyse_run(procedure: Procedure[Any], run: Run) -> Findings:
     """Analyse a run from nothing but its file."""
     plan = validate(procedure.parameters, run.parameters, f"{run.path}: parameters")
-    return procedure.analyse(plan, validate(Setup, run.meta["setup"], f"{run.path}: bench"), run)
+    return judge(procedure.analyse(plan, validate(Setup, run.meta["setup"], f"{run.path}: bench"), run), run)
 
 
 def _acquire(procedure: Procedure[Any], plan: Schema, session: Session, interrupts: Interrupts) -> BaseException | None:
@@ -98,7 +130,8 @@ def _acquire(procedure: Procedure[Any], plan: Schema, session: Session, interrup
 
 
 def _archive(procedure: Procedure[Any], journal: Journal, session: Session, failure: BaseException | None) -> Run:
-    ending: dict[str, Any] = {"finished": _utc_now(), "bench_time": session.time_s}
+    ending: dict[str, Any] = {"finished": _utc_now(), "bench_time": session.time_s, "acquired": not failure}
+    ending["waiting"] = None
     if failure:
         ending |= {"status": "failed" if isinstance(failure, Exception) else "interrupted", "error": _cause(failure)}
     with suppress(ArchiveError):  # if the disk is full, sealing says so
@@ -113,11 +146,13 @@ def _archive(procedure: Procedure[Any], journal: Journal, session: Session, fail
     if failure := failure or analysis_failure:
         failure.run = run  # type: ignore[attr-defined]
         failure.add_note(f"What was measured is in {run.path}")
+        if not ending["acquired"] and not session.rehearsal:
+            failure.add_note("`labkit resume` goes on with it.")
         raise failure
     return run
 
 
-def _first_facts(
+def first_facts(
     procedure: Procedure[Any], plan: Schema, bench: Bench, device: str | None, serial: str | None
 ) -> dict[str, Any]:
     stated = bench.setup.device if procedure.has_device else Device()
@@ -133,9 +168,24 @@ def _first_facts(
         "serial": stated.serial if serial is None else serial,
         "parameters": plan.model_dump(mode="json"),
         "bench_file": bench.text,
+        "sitting": _sitting(bench),
         "software": _software(),
         "instruments": {},
         "notes": {},
+        **procedure.facts,
+    }
+
+
+def _sitting(bench: Bench) -> dict[str, Any]:
+    """Return what it takes to open this bench again, and to tell how long a gap was."""
+    prefix, name = ("sim:", bench.label[4:]) if bench.label.startswith("sim:") else ("", bench.label)
+    return {
+        "bench": prefix + (str(Path(name).resolve()) if os.path.isfile(name) else name),
+        "world": fingerprint(bench),
+        "noise": bench.simulation.world.noise if bench.simulation else True,
+        "began": _utc_now(),
+        "clock_s": bench.clock.now(),
+        "time_s": 0.0,
     }
 
 

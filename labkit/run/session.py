@@ -3,12 +3,14 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+import sys
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import islice
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from labkit.archive.journal import Journal
 from labkit.bench import Bench, Setup, Step
@@ -18,7 +20,10 @@ from labkit.bench.operator import Reader
 from labkit.errors import ArchiveError, InputError
 from labkit.instruments import Instrument, Pulse, SourceSettings
 from labkit.results import Array
-from labkit.run.progress import ProgressBar
+from labkit.run.gap import Gap
+from labkit.run.loops import stands_alone
+from labkit.run.points import Points, Stretch, holding, plain
+from labkit.run.progress import ProgressBar, ProgressRecord
 
 _T = TypeVar("_T")
 _TRANSMITTER_ON = Step("Switch the transmitter on.", adjust={"transmitter.on": True})
@@ -33,28 +38,43 @@ class Session(Roles):
     """
 
     def __init__(
-        self, bench: Bench, journal: Journal, needs: Sequence[str], progress: ProgressBar, setup: Setup | None = None
+        self,
+        bench: Bench,
+        journal: Journal,
+        needs: Sequence[str],
+        progress: ProgressBar,
+        setup: Setup | None = None,
+        gap: Gap | None = None,
     ) -> None:
         self.setup = setup or bench.setup
         """The bench file, with the data of the tables and networks that it names."""
         self.clock = bench.clock
         self.folder = bench.folder
         self.simulated = bench.simulated
-        self.world = _fingerprint(bench)
+        self.world = fingerprint(bench)
         """Equal for two runs on one simulated bench with one seed; empty on a real bench."""
         self.out = journal.path.parent
         """The folder that this run goes to."""
         self.begun = False
         """Whether the bench has been touched."""
         self._bench, self._journal, self._needs, self._progress = bench, journal, needs, progress
-        self._origin = bench.clock.now()
+        self.gap = gap
+        """Where the run was stopped and resumed; None in its first sitting."""
+        self.accepted = False
+        """Whether a resumed run has found its instruments to be the same."""
+        self.rehearsal = getattr(bench, "rehearsal", None)
+        """What a dry run has found; None in any other."""
+        self._origin = bench.clock.now() - (gap.end_s if gap else 0.0)
+        self._points = Points(journal, lambda: self.time_s, gap.earlier if gap else None)
+        self._record = ProgressRecord(journal, lambda: self.time_s)
+        self._steps: list[Step] = gap.steps if gap else []
         self._instruments: dict[str, dict[str, Any]] = {}
         self._settings: dict[str, object] = {}
-        self._transmitter_may_be_on = False
+        self._transmitter_may_be_on = _TRANSMITTER_ON in self._steps
 
     @property
     def time_s(self) -> float:
-        """The bench's time since the run began."""
+        """The bench's time since the run began, gaps included."""
         return self.clock.now() - self._origin
 
     def instrument(self, name: str) -> Instrument[Any]:
@@ -64,12 +84,17 @@ class Session(Roles):
     def ask(self, step: Step) -> None:
         """Have the operator do something. RF goes off before anything is reconnected."""
         self._begin()
+        self._bench.levels.before(step)
         if step.connect:
             self._bench.make_safe()
             if self._transmitter_may_be_on:
                 self.device_off()
-        self._journal.log(self.time_s, "operator", step.text)
-        with self._progress.paused():
+        self._steps = holding([*self._steps, step])
+        self._journal.jot({"steps": plain(self._steps)})
+        self._transmitter_may_be_on |= step == _TRANSMITTER_ON
+        if stretch := self._points.open:
+            stretch.steps = plain(holding([*(Step(**each) for each in stretch.steps), step]))
+        with self._waiting(step.text):
             self._bench.operator.ask(step)
 
     def read(self, question: Question) -> float | None:
@@ -78,8 +103,7 @@ class Session(Roles):
         operator = self._bench.operator
         if not isinstance(operator, Reader):
             raise InputError(f"this bench's operator has no method read(question), which this needs: {question.text}")
-        self._journal.log(self.time_s, "operator", question.text)
-        with self._progress.paused():
+        with self._waiting(question.text):
             answer = operator.read(question)
         answer = None if answer is None else float(answer)
         self._journal.log(self.time_s, "operator", to_log(answer, question.unit))
@@ -102,7 +126,7 @@ class Session(Roles):
         device = self.setup.device
         if device.switched_by == "operator":
             self._begin()
-            self._transmitter_may_be_on = True
+            self._bench.levels.check_transmitter()
             self.ask(_TRANSMITTER_ON)
             yield
             return  # `finish` has it switched off, without keeping the run waiting for an answer
@@ -115,17 +139,44 @@ class Session(Roles):
         with self.source.rf_on():
             yield
 
-    def track(self, items: Collection[_T], label: str) -> Iterator[_T]:
-        """Go through `items` under a progress bar."""
-        for done, item in enumerate(items):
-            self._progress.show(label, done, len(items))
-            yield item
-        self._progress.show(label, len(items), len(items))
+    def track(self, items: Collection[_T], label: str, *, keep: bool | None = None) -> Iterator[_T]:
+        """Go through `items` under a progress bar. A resumed run leaves out the passes that were finished.
+
+        That is right only if no pass depends on an earlier one, which is judged from the loop's source. `keep=False`
+        has every pass measured again, and `keep=True` vouches for a loop that is judged too harshly.
+        """
+        if self._points.open:  # the outer pass is the point
+            keep = False
+        return self._track(items, label, stands_alone(sys._getframe(1)) if keep is None else keep)
+
+    def once(self, label: str, measure: Callable[[], _T]) -> _T:
+        """Call `measure`, and return its value, which JSON must hold. A resumed run keeps that and what it saved.
+
+        The operator's steps within it are then not asked for again, so nothing later may rely on them.
+        """
+        if self._points.open:
+            return measure()
+        with self._stretch(label, None) as stretch:
+            if not stretch.done:
+                self._points.passed(measure())
+            return cast(_T, stretch.value)
+
+    def saved(self, name: str) -> NDArray[Any]:
+        """Return what has been saved under this name, or taken over; an empty array if nothing has."""
+        if name not in self._journal.variables:
+            return np.empty(0)
+        records = np.concatenate(list(self._journal.records(name)))
+        return records if self._journal.variables[name].grows else np.asarray(records[0])
+
+    def measure_again(self, why: str) -> None:
+        """In a resumed run, take nothing more over from before the gap. `why` ends the sentence of a warning."""
+        if self._points.earlier:
+            self._alert(f"What was measured before the gap is measured again: {why}.")
+        self._points.earlier = None
 
     def save(self, name: str, values: ArrayLike, unit: str, dims: Sequence[str] = (), description: str = "") -> None:
         """Save a whole array, or one number. `dims` names its axes; an array named as its one axis is that axis."""
-        self._note_settings()
-        self._journal.save({name: Array(np.asarray(values), unit, tuple(dims), description)}, grows=False)
+        self._put({name: Array(np.asarray(values), unit, tuple(dims), description)}, grows=False)
 
     def table(self, axis: str, /, **columns: str | tuple[str, ...]) -> Callable[..., None]:
         """Return a function that saves one more point along `axis`, given a value for every column.
@@ -138,17 +189,26 @@ class Session(Roles):
         def add(**point: ArrayLike) -> None:
             if point.keys() != layout.keys():
                 raise ValueError(f"a point along {axis!r} has {', '.join(layout)}, not {', '.join(point)}")
-            self._note_settings()
             arrays = {
                 name: Array(np.asarray(point[name]), unit, (axis, *dims)) for name, (unit, *dims) in layout.items()
             }
-            self._journal.save(arrays, grows=True)
+            self._put(arrays, grows=True)
 
         return add
+
+    def log(self, axis: str, /, **columns: str | tuple[str, ...]) -> Callable[..., None]:
+        """As `table`, for readings that each sitting of a resumed run adds to, such as checks of a zero."""
+        layout = {name: (spec,) if isinstance(spec, str) else spec for name, spec in columns.items()}
+        if self.gap:
+            self._begin()
+        self._points.continue_log({name: (unit, (axis, *dims)) for name, (unit, *dims) in layout.items()})
+        return self.table(axis, **columns)
 
     def note(self, name: str, value: object) -> None:
         """Keep anything that JSON can hold; the analysis finds it in `run.meta["notes"]`."""
         self._journal.state({"notes": self._journal.facts()["notes"] | {name: value}})
+        if self._points.open:
+            self._points.open.notes[name] = value
 
     def say(self, text: str) -> None:
         """Tell the user something now, beside the progress bar. It is not archived."""
@@ -157,6 +217,8 @@ class Session(Roles):
     def warn(self, text: str) -> None:
         with suppress(ArchiveError):  # a full disk must not stop a driver half-way to RF off
             self._journal.log(self.time_s, "warning", text)
+        if (stretch := self._points.open) and text not in stretch.warnings:
+            stretch.warnings.append(text)
 
     def exchange(self, instrument: str, direction: str, data: str | bytes) -> None:
         self._journal.exchange(self.time_s, instrument, direction, data)
@@ -172,6 +234,8 @@ class Session(Roles):
                 if self._transmitter_may_be_on:
                     self._bench.operator.tell(_TRANSMITTER_OFF)
             with suppress(ArchiveError):
+                if self.gap and self._points.kept:
+                    self.warn(self.gap.warning)
                 if self._transmitter_may_be_on:
                     self._journal.log(self.time_s, "operator", _TRANSMITTER_OFF.text)
                 self._note_settings()
@@ -182,6 +246,70 @@ class Session(Roles):
             for name in self._needs:
                 self._bench.instrument(name)
             self._note_settings()
+            if self.gap:
+                self._take_over(self.gap)
+
+    def _take_over(self, gap: Gap) -> None:
+        """A kill leaves the bench as it stood, and `acquire` expects it as it was at first."""
+        try:
+            gap.check_instruments(self._instruments)
+        finally:
+            self._bench.make_safe()
+        self.accepted = True
+        if step := gap.put_back():
+            self.ask(step)
+            self._steps = [each for each in self._steps if each in (_TRANSMITTER_ON, _TRANSMITTER_OFF)]
+            self._journal.state({"steps": plain(self._steps)})
+
+    def _track(self, items: Collection[_T], label: str, keep: bool) -> Iterator[_T]:
+        with self._record.loop() as report, self._stretch(label, items) if keep else nullcontext() as stretch:
+            first = stretch.done if stretch else 0
+            for step in list(stretch.steps) if stretch else ():
+                self.ask(Step(**step))
+            if first:
+                self.say(f"{label}: {first} of {len(items)} are kept from before the gap.")
+            for done, item in enumerate(islice(items, first, None), first):
+                self._progress.show(label, done, len(items))
+                report(label, done, len(items))
+                yield item
+                if stretch:
+                    self._points.passed()
+            self._progress.show(label, len(items), len(items))
+            report(label, len(items), len(items))
+
+    @contextmanager
+    def _stretch(self, label: str, items: Collection[Any] | None) -> Iterator[Stretch]:
+        if self.gap:
+            self._begin()  # nothing is taken over on other instruments
+        stretch = self._points.begin(label, items)
+        try:
+            for name, value in list(stretch.notes.items()):
+                self.note(name, value)
+            for text in list(stretch.warnings):
+                self.warn(text)
+            yield stretch
+        finally:
+            self._points.end()
+
+    def _put(self, arrays: Mapping[str, Array], *, grows: bool) -> None:
+        self._note_settings()
+        if not self._points.open and (name := self._points.differing(arrays, grows=grows)):
+            if self._points.usable:
+                self.measure_again(f"it depends on {name!r}, which has been read afresh")
+            self._points.earlier = None
+        self._points.save(arrays, grows=grows)
+
+    @contextmanager
+    def _waiting(self, text: str) -> Iterator[None]:
+        self._journal.jot({"waiting": text})
+        self._journal.log(self.time_s, "operator", text)
+        with self._progress.paused():
+            yield
+        self._journal.state({"waiting": None})
+
+    def _alert(self, text: str) -> None:
+        self.say(text)
+        self.warn(text)
 
     def _note_settings(self) -> None:
         """Archive each instrument's identity, and its settings as read back whenever they have changed."""
@@ -204,7 +332,8 @@ class Session(Roles):
                 self._journal.log(self.time_s, "settings", json.dumps({name: settings}, default=str))
 
 
-def _fingerprint(bench: Bench) -> str:
+def fingerprint(bench: Bench) -> str:
+    """Tell one simulated bench and seed from another."""
     if not bench.simulated:
         return ""
     world = (bench.simulation.text, bench.simulation.world.noise) if bench.simulation else ()
