@@ -76,6 +76,9 @@ class NewportEsp(Positioner):
     def _safe_command(self) -> str:
         return f"{self.options.axis}ST"
 
+    def _has_restarted(self) -> bool:
+        return not self._read("MO?")  # a move leaves the motor on
+
     def _check_faults(self) -> None:
         # The queue is shared by all axes, whose errors are numbered in hundreds.
         if faults := [text for code, text in self._errors() if code // 100 in (0, self.options.axis)]:

@@ -2,24 +2,27 @@
 
 import os
 import re
+import threading
 import warnings
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, Self, cast, runtime_checkable
 
 import pyvisa
 
+from labkit.bench import stopping
 from labkit.bench.control import Control
 from labkit.bench.drivers import Drivers
-from labkit.bench.interrupts import Interrupts
+from labkit.bench.interrupts import Unwinding
 from labkit.bench.levels import Levels
+from labkit.bench.locks import InUse, Locks, address_key, identity_key
 from labkit.bench.operator import ConsoleOperator, Operator, SimulatedOperator, Step
 from labkit.bench.replay import AbsentOperator, load_replay
 from labkit.bench.setup import Setup
 from labkit.clock import Clock, RealClock
-from labkit.errors import InputError, InstrumentError, SafetyError, choices
+from labkit.errors import InputError, InstrumentError, choices
 from labkit.formats import read_text, read_toml
 from labkit.instruments import (
     Counter,
@@ -37,7 +40,7 @@ from labkit.instruments import (
 )
 from labkit.instruments.connect import NoPort
 from labkit.schema import validate
-from labkit.scpi import Divergence, Link, open_link
+from labkit.scpi import Link, open_link
 from labkit.scpi.replay import Replay
 
 if TYPE_CHECKING:
@@ -135,7 +138,10 @@ class Bench(Roles):
         self.operator: Operator = (
             SimulatedOperator(hands) if hands else AbsentOperator(replay) if replay else ConsoleOperator()
         )
-        self.listener: Listener | None = None
+        self._listener: Listener | None = None
+        self._listening = threading.Lock()
+        self._locks = None if simulation or replay or setup.visa.endswith("@sim") else Locks(label)
+        self._signals = ExitStack()
         self.connected: dict[str, Instrument[Any]] = {}
         self._met_by: dict[str, Listener | None] = {}
         self._drivers = Drivers(folder)
@@ -143,11 +149,25 @@ class Bench(Roles):
         self._manager: pyvisa.ResourceManager | None = None
         self._check_drivers()
 
+    @property
+    def listener(self) -> Listener | None:
+        """Whoever records the bench. A run has it to itself."""
+        return self._listener
+
+    @listener.setter
+    def listener(self, listener: Listener | None) -> None:
+        with self._listening:
+            if listener is not None and isinstance(self._listener, _Asker):
+                raise InUse(f"{self.label} is in use by another run of this program. Wait for that to end.")
+            self._listener = listener
+
     def __enter__(self) -> Self:
+        self._signals.enter_context(Unwinding())
         return self
 
     def __exit__(self, kind: object, *_: object) -> None:
-        self.close()
+        with self._signals:
+            self.close()
         if self._replay and kind is None:
             self._replay.check_finished()
 
@@ -164,7 +184,8 @@ class Bench(Roles):
         """Return the instrument of this name in the bench file."""
         if name not in self.connected:
             self.require([name])
-            self.connected[name] = self._connect(name)
+            with self._locks.undone_on_failure() if self._locks else nullcontext():
+                self.connected[name] = self._connect(name)
             self._met_by[name] = self.listener
         elif self.listener and self._met_by.get(name) is not self.listener:
             self._met_by[name] = self.listener
@@ -176,24 +197,22 @@ class Bench(Roles):
 
     def make_safe(self) -> None:
         """Turn RF off and stop motion on every connected instrument, even if some fail, and despite Ctrl-C."""
-        failures = []
-        with Interrupts(held=True) as interrupts:
-            # Those that can do harm go first: a dead instrument holds up the rest for its timeout.
-            for name, instrument in sorted(self.connected.items(), key=lambda item: not _is_hazard(item[1])):
-                try:
-                    instrument.make_safe()
-                except Divergence:
-                    raise
-                except Exception as error:
-                    if _is_hazard(instrument):
-                        state = "BE MOVING" if isinstance(instrument, Positioner) else "HAVE ITS RF ON"
-                        failures.append(f"{name} MAY STILL {state}: see to it by hand ({error})")
-                    else:
-                        self._warn(f"{name} could not be stopped: {error}")
-        if failures:
-            raise SafetyError("\n".join(failures))
-        if interrupts.received:
-            raise KeyboardInterrupt
+        stopping.make_safe(self.connected, self._warn)
+
+    def ask(self, step: Step | str) -> None:
+        """Have the operator do something, with RF off unless the step says otherwise."""
+        step = Step(step) if isinstance(step, str) else step
+        self.levels.before(step)
+        with self.hands_on(step) as told:
+            self.operator.ask(told)
+
+    def hands_on(self, step: Step) -> AbstractContextManager[Step]:
+        """For a step that reconnects, have every source and VNA of the bench file off during a block.
+
+        It gives the step to ask for, which names any that could not be reached. RF that was on inside `rf_on` comes
+        back afterwards.
+        """
+        return stopping.hands_on(self, step)
 
     def close(self) -> None:
         """Make the bench safe and let go of its instruments."""
@@ -207,6 +226,8 @@ class Bench(Roles):
         while self.connected:
             with suppress(Exception):
                 self.connected.popitem()[1].link.close()
+        if self._locks:
+            self._locks.release()
         # A real back end's manager is shared with the rest of the user's program, so it stays open.
         if self.simulation and self._manager:
             self._manager.close()
@@ -253,6 +274,8 @@ class Bench(Roles):
                 link, self.setup.role_of(name), self._drivers.usable(), entry.driver, self._warn, entry.options
             )
             self._check_reality(instrument)
+            if self._locks and (unit := identity_key(instrument.identity)):
+                self._locks.take(f"{unit} {self.setup.control or ''}", name)  # served benches share serial numbers
             for option, other in self._companions(name, type(instrument)).items():
                 instrument.companions[option] = self.instrument(other)
         except BaseException:
@@ -276,6 +299,8 @@ class Bench(Roles):
         if self._replay:
             port, source = self._replay.port(name), self._replay.source
             return Link(port, name=name, clock=self.clock, timeout_s=entry.timeout, record=record, resource_name=source)
+        if self._locks:
+            self._locks.take(address_key(entry.resource), name)
         kind = self._drivers.find(entry.driver) if entry.driver else Instrument
         return open_link(
             self._resource_manager(),
@@ -379,7 +404,3 @@ def _simulate(name: str, seed: int, noise: bool) -> "Simulation":
     from labkit.sim import Simulation
 
     return Simulation.load(name, seed=seed, noise=noise)
-
-
-def _is_hazard(instrument: Instrument[Any]) -> bool:
-    return isinstance(instrument, Emitter | Positioner)

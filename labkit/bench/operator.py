@@ -1,7 +1,9 @@
 """The operator: the only bridge between a procedure and the physical bench."""
 
+import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
@@ -28,6 +30,13 @@ class Step:
     """Ports to join, such as {"vna.1": "short.1"}; None unplugs."""
     adjust: Mapping[str, object] = field(default_factory=dict)
     """Knobs to set, such as {"transmitter.on": False}."""
+    keep_rf: bool = False
+    """For a step in words alone that needs RF and reconnects nothing, such as tuning for a peak."""
+
+    @property
+    def reconnects(self) -> bool:
+        """Whether RF must be off. It must, unless the step only sets knobs or says `keep_rf`."""
+        return bool(self.connect) or not (self.adjust or self.keep_rf)
 
 
 class Operator(Protocol):
@@ -88,18 +97,32 @@ class SimulatedOperator:
 
 
 def _show(text: str) -> None:
-    if not ("ipykernel" in sys.modules or (sys.stdin and sys.stdin.isatty())):
+    if not ("ipykernel" in sys.modules or _has_terminal()):
         raise InputError(f"this step needs an operator, and there is no terminal to ask on: {text}")
     _drop_typed_ahead()
     print(f"\n>>> {text}", file=sys.stderr)
+
+
+def _has_terminal() -> bool:
+    try:
+        if not (sys.stdin and sys.stdin.isatty()):
+            return False
+    except ValueError:  # it is closed
+        return False
+    if sys.platform != "win32":
+        with suppress(OSError):  # a background job that read its terminal would be suspended, with RF as it is
+            return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    return True
 
 
 def _prompt(text: str) -> str:
     print(f"    {text}", end="", file=sys.stderr, flush=True)
     try:
         return input()
-    except EOFError:
-        raise KeyboardInterrupt from None
+    except (EOFError, NotImplementedError):  # Windows calls NUL a terminal; a notebook may run with nobody at it
+        raise InputError(
+            "this step needs an operator, and there is no terminal to ask on: its input has ended"
+        ) from None
 
 
 def _drop_typed_ahead() -> None:

@@ -15,8 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from labkit.errors import InputError, InstrumentError, MeasurementError, SafetyError, choices
+from labkit.instruments.reconnect import Mender, mend_operations
 from labkit.schema import Schema, validate
 from labkit.scpi import Divergence, Link, LinkSettings
+from labkit.scpi.link import NoReply
 from labkit.units import format_quantity
 
 Floats = NDArray[np.float64]
@@ -73,6 +75,7 @@ class Instrument(ABC, Generic[SettingsT]):
     link_settings: ClassVar[LinkSettings] = LinkSettings()
     """The family's terminator, identity query and serial defaults."""
     _losses_when_set_up = 0
+    _safe_sent = False
     probes: ClassVar[tuple[str, ...]] = ()
     """Further queries for `labkit check` to try. They must change nothing, and be answered in any state."""
     read_through: ClassVar[str | None] = None
@@ -87,6 +90,10 @@ class Instrument(ABC, Generic[SettingsT]):
     tolerances: ClassVar[Mapping[str, float]] = {}
     """Settings that may be rounded by no more than this. A larger change means that the instrument clipped them."""
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        mend_operations(cls)
+
     def __init__(
         self,
         link: Link,
@@ -96,6 +103,7 @@ class Instrument(ABC, Generic[SettingsT]):
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self.link = link
+        self._mender = Mender(self)
         link.scpi = self.speaks_scpi
         self.name = link.name
         self.identity = identity
@@ -123,6 +131,7 @@ class Instrument(ABC, Generic[SettingsT]):
         """
         interrupts: list[BaseException] = []
         faults: list[Exception] = []
+        self._mender.stopping()
         while len(faults) < _SAFE_ATTEMPTS and len(interrupts) < _MOST_INTERRUPTS:
             try:
                 self._make_safe()
@@ -132,6 +141,8 @@ class Instrument(ABC, Generic[SettingsT]):
                 raise
             except Exception as fault:
                 faults.append(fault)
+                if isinstance(fault, NoReply):
+                    self.link.give_up()
             except (KeyboardInterrupt, SystemExit) as interrupt:
                 interrupts.append(interrupt)
             else:
@@ -144,9 +155,26 @@ class Instrument(ABC, Generic[SettingsT]):
     def _make_safe(self) -> None:
         # The command goes first, so that it takes effect even if no reply ever comes back.
         with self.link.lock:
-            self.link.send(self._safe_command())
+            sent, self._safe_sent = self._safe_sent, False
+            if not sent:
+                self.link.send(self._safe_command())
             self.link.recover()
-            self._confirm_safe()
+            with self._mender.unmended():
+                self._confirm_safe()
+
+    def _begin_safe(self) -> None:
+        """Send the command of the `make_safe` that follows, if that can be done without waiting."""
+        if not (self.by_hand or self.link.lost) and self.link.lock.acquire(blocking=False):
+            try:
+                self.link.send(self._safe_command())
+                self._safe_sent = True
+            except Divergence as divergence:
+                if not divergence.after_end:
+                    raise
+            except Exception:  # `make_safe` tries again, and reports it
+                return
+            finally:
+                self.link.lock.release()
 
     def meet_again(self) -> None:
         """Ask afresh all that is otherwise asked once per connection, so that a transcript from here on is whole."""
@@ -170,7 +198,17 @@ class Instrument(ABC, Generic[SettingsT]):
     def _confirm_safe(self) -> None:
         """Raise unless the instrument is now safe. For a receiver it is enough that it answers."""
 
+    def _check_after_loss(self) -> None:
+        """On a new connection, raise if the instrument has lost what its settings cannot restore."""
+
     # For roles and drivers
+
+    @cached_property
+    def _power_on_cleared(self) -> bool:
+        """Clear the flag that a restart sets, so that a later one shows."""
+        if self.speaks_scpi:
+            self.link.write("*CLS")
+        return True
 
     @contextmanager
     def _safe_on_failure(self) -> Iterator[None]:
@@ -203,7 +241,7 @@ class Instrument(ABC, Generic[SettingsT]):
     def _configured(self) -> SettingsT:
         if self.settings is None:
             raise InputError(f"{self.name} is not set up: call configure() first")
-        if self.link.losses != self._losses_when_set_up:
+        if self.link.losses != self._losses_when_set_up and not self.front:
             raise InstrumentError(f"the link to {self.name} was lost since it was set up: call configure() again")
         return self.settings
 
@@ -228,6 +266,7 @@ class Instrument(ABC, Generic[SettingsT]):
         """Apply settings and read them back. After a failure the instrument counts as not set up."""
         with self.link.lock:
             self.settings = None
+            self._mender.setting_up(asked, read)
             apply(asked)
             actual = read()
             for key, wanted, found in differences(asked, actual):

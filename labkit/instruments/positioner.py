@@ -55,6 +55,8 @@ class Positioner(Instrument[Speed]):
     speed_unit: SpeedUnit | None = None
     """How the controller states its speed, if it does."""
     _motion: "Motion | None" = None
+    _whereabouts_deg: tuple[float, float] | None = None
+    """Where the table was last seen and where it was bound for: it must be between them."""
     _last_move = (math.nan, 0.0)
     """Its length and how long it took, which spares the polls of a next move like it."""
 
@@ -87,6 +89,7 @@ class Positioner(Instrument[Speed]):
         try:
             with self._safe_on_failure():
                 origin_deg = self.angle_deg()
+                self._whereabouts_deg = origin_deg, target_deg
                 self._start_move(target_deg)
                 self._motion = motion = Motion(self, origin_deg, target_deg)
                 yield motion
@@ -135,6 +138,18 @@ class Positioner(Instrument[Speed]):
                 return
         raise InstrumentError(f"{self.name} is still turning {_STOP_S:g} s after it was told to stop")
 
+    def _check_after_loss(self) -> None:
+        if self._whereabouts_deg is None:
+            return
+        (low, high), angle_deg = sorted(self._whereabouts_deg), self.angle_deg()
+        self._check_faults()
+        if self._has_restarted() or not low - self.arrival_deg <= angle_deg <= high + self.arrival_deg:
+            self._whereabouts_deg = None
+            raise InstrumentError(
+                f"the link to {self.name} was lost between {low:g}° and {high:g}°, and it now reads {angle_deg:g}°. "
+                "It may have restarted and lost its zero: check that before it moves again."
+            )
+
     def _unsafe_after(self, failure: BaseException, unsafe: SafetyError) -> None:
         raise SafetyError(f"{unsafe}\nThe table may still turn. Before that: {str(failure) or type(failure).__name__}")
 
@@ -159,6 +174,10 @@ class Positioner(Instrument[Speed]):
 
     def _check_faults(self) -> None:
         """Raise InstrumentError if the controller reports a fault."""
+
+    def _has_restarted(self) -> bool:
+        """Say whether the controller shows that it has restarted since it last moved."""
+        return False
 
     def _glance_deg(self) -> float:
         """Return the angle, however coarsely, without changing any setting."""
@@ -201,7 +220,7 @@ class Motion:
         """Stop at once on a fault, as the caller may catch the error and stay in the block."""
         if self._table._motion is not self:
             raise InputError(f"{self._table.name}: the move to {self.target_deg:g}° is over")
-        with self._table._safe_on_failure():
+        with self._table._safe_on_failure(), self._table._mender.unmended():
             yield
 
     def _follow(self) -> float:
@@ -229,6 +248,7 @@ class Motion:
             now_s = self._clock.now()
         left_deg, elapsed_s = abs(self.target_deg - angle_deg), now_s - self._started_s
         self._has_moved |= moving
+        table._whereabouts_deg = angle_deg, self.target_deg
         begun = self._has_moved or left_deg < table.resolution_deg / 2 or elapsed_s > _START_S
         if left_deg < self._nearest_deg:
             self._nearest_deg, self._progressed_s = left_deg, now_s

@@ -13,6 +13,7 @@ from labkit.clock import Clock
 from labkit.errors import InputError, InstrumentError
 from labkit.scpi import blocks, messages
 from labkit.scpi.port import Port
+from labkit.scpi.replay import Divergence
 from labkit.scpi.settings import LinkSettings
 
 Record = Callable[[str, str | bytes], None]
@@ -23,6 +24,7 @@ _MOST_ERRORS = 200
 _MOST_STALE_LINES = 200_000
 _BRIEF_S = 1.0
 _POLL_S = (0.001, 1.0)
+_RECONNECT_PAUSES_S = (0.0, 1.0, 2.0, 4.0, 8.0, 15.0, 30.0)
 
 
 class CommandError(InstrumentError):
@@ -34,8 +36,12 @@ class CommandError(InstrumentError):
         self.reply = reply
 
 
-class _NoReply(InstrumentError):
-    pass
+class NoReply(InstrumentError):
+    """The instrument did not answer in time."""
+
+
+class _Stranger(InstrumentError):
+    """Another instrument answers at the address."""
 
 
 class Link:
@@ -70,6 +76,8 @@ class Link:
         self._settings = LinkSettings()
         self._reopen = reopen
         self._lost = False
+        self._unproven = False
+        self._stranger = ""
         self._port = port
         self._closed = False
         self._in_step = False
@@ -200,12 +208,10 @@ class Link:
     def send(self, message: str) -> None:
         """Send a message at once, even when out of step. Any reply or error that it causes is discarded.
 
-        This is the way to a safe state, so it alone makes a new connection in place of a lost one.
+        This is the way to a safe state, so it makes a new connection in place of a lost one.
         """
         with self.lock, self._named(message):
-            if self._lost and self._reopen:
-                self._port.close()
-                self._port, self._lost, self._identities_owed = self._reopen(), False, 0
+            self._renew()
             self._queue_empty = False
             self._in_step &= self.scpi and "?" not in message
             self._write(message)
@@ -216,6 +222,49 @@ class Link:
             self._queue_empty = False
             with self._checked(_ERROR_QUERY) if self.scpi else self._exchange(self._settings.identity_query):
                 pass
+
+    # A lost connection
+
+    @property
+    def lost(self) -> bool:
+        """Whether the connection is known to be broken."""
+        return self._lost
+
+    def give_up(self) -> None:
+        """Count a silent LAN connection as lost: a pulled cable or a restart closes no socket."""
+        with self.lock:
+            if not self._lost and self._reopen and self.resource_name.upper().startswith("TCPIP"):
+                self._lose("it has fallen silent")
+
+    def reconnect(self) -> None:
+        """See that the same instrument answers, over a new connection if need be. It is tried for a minute."""
+        for pause_s in _RECONNECT_PAUSES_S:
+            if pause_s:
+                self.clock.sleep(pause_s)
+            try:
+                with self.lock:
+                    with self._named(self._settings.identity_query):
+                        self._renew()
+                    self.identify()
+                return
+            except InstrumentError as error:
+                if self._closed or isinstance(error, _Stranger | Divergence):
+                    raise
+                cause = error
+                self.give_up()
+        raise InstrumentError(f"{self.name} could not be reconnected in {len(_RECONNECT_PAUSES_S)} tries: {cause}")
+
+    def _renew(self) -> None:
+        if self._lost and self._reopen:
+            self._port.close()
+            self._port, self._identities_owed = self._reopen(), 0
+            self._unproven = bool(self._identity)
+        self._lost = False
+
+    def _lose(self, cause: str) -> None:
+        self.losses += 1
+        self._lost, self._in_step = True, False
+        self._note("lost", cause)
 
     def close(self) -> None:
         with self.lock:
@@ -246,7 +295,7 @@ class Link:
                     self._queue_empty, sent = False, True
                     yield
                     self._queue_empty = True
-            except _NoReply:
+            except NoReply:
                 # A refused query, or an unknown command, gives no reply at all: the reason is in the queue.
                 if sent and (errors := self._errors_after_silence()):
                     raise CommandError(self.name, message, errors) from None
@@ -267,11 +316,14 @@ class Link:
             self._identities_owed = 0
         self._identities_owed += 1
         self._write(self._settings.identity_query)
-        at_identity = False
+        at_identity, other = False, ""
         for _ in range(_MOST_STALE_LINES):
             try:
-                line = self._port.read_line(min(timeout_s, _BRIEF_S) if at_identity else timeout_s)
+                line = self._port.read_line(min(timeout_s, _BRIEF_S) if at_identity or other else timeout_s)
             except TimeoutError:
+                if other and self._unproven:
+                    self._stranger = f"after the link was lost, {other!r:.120} answers in place of {self._identity!r}"
+                    raise _Stranger(f"{self.name}: {self._stranger}. Check its address.") from None
                 if not at_identity:
                     raise
                 self._identities_owed = 0  # the instrument dropped an earlier request
@@ -279,7 +331,10 @@ class Link:
             text = _text(line)
             if not self._identity and _IDENTITY.fullmatch(text):
                 self._identity = text
+            if self._unproven and _IDENTITY.fullmatch(text) and not text.upper().startswith("ERROR"):
+                other = text
             if at_identity := bool(self._identity) and text.endswith(self._identity):
+                self._unproven = False
                 self._note("read", self._identity)
                 self._identities_owed -= 1
                 if not self._identities_owed:
@@ -326,14 +381,14 @@ class Link:
         who = f"{self.name} ({self.resource_name})" if self.resource_name else self.name
         if self._closed:
             raise InstrumentError(f"the link to {who} is closed")
+        if self._stranger:
+            raise _Stranger(f"{who}: {self._stranger}. Check its address.")
         try:
             yield
         except TimeoutError:
-            raise _NoReply(f"{who} did not answer {message!r:.600} in time. Is it on and connected?") from None
+            raise NoReply(f"{who} did not answer {message!r:.600} in time. Is it on and connected?") from None
         except OSError as error:
-            self.losses += 1
-            self._lost, self._in_step = True, False
-            self._note("lost", str(error))
+            self._lose(str(error))
             raise InstrumentError(f"no connection to {who} at {message!r:.600}: {error}") from error
         except ValueError as error:
             self._note("garbled", str(error))
