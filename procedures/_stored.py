@@ -11,6 +11,7 @@ from labkit.analysis.calibration_terms import grid_difference
 from labkit.archive import Run, load_run
 from labkit.archive.search import Noted, newest_first
 from labkit.errors import InputError, MeasurementError
+from labkit.formats import built_in_kits
 from labkit.instruments import Sweep
 from labkit.run import Session
 from labkit.schema import validate
@@ -43,16 +44,19 @@ def adopt_named(
     """Use the calibration in a run that the user named, or refuse it; if possible before the VNA is touched."""
     run = load_run(path)
     record = record_of(run)
-    if run.simulated != session.simulated:
+    stood_in = session.rehearsal is not None and record.world != session.world
+    if run.simulated != session.simulated and not stood_in:
         kinds = ("simulated", "real") if run.simulated else ("real", "simulated")
         raise InputError(f"{path} is a {kinds[0]} calibration, and cannot correct a {kinds[1]} measurement")
     ports = plan.chosen_ports(record.ports[:count])
     if count == 2 and len(ports) == 1:
         ports = (1, 2)
     why = _misfit(record, plan, session, ports) or _grid_misfit(record, plan.sweep(record.sweep), interpolate)
-    if why := why or _other_vna(record, session):
+    if why := why or ("" if stood_in else _other_vna(record, session)):
         raise InputError(f"{path} {why}")
     sweep = _own_sweep(session, record, default, named=True)
+    if stood_in:
+        return _stand_in(path, record, plan, plan.sweep(sweep), session, ports)
     calibration = _load(run, record, ports)
     _set_up(calibration, run, plan.sweep(sweep), session, interpolate)
     if record.world != session.world:
@@ -66,11 +70,14 @@ def adopt_newest(
     """Use the newest calibration in the out folder that fits. If there is none, say why the newest does not."""
     passed_over, kit = "", choose_kit(plan, session) if plan.kit or session.setup.kit else None
     for noted, record in _candidates(session):
+        real = session.simulated and not noted.simulated
         if kit and record.kit != kit and (plan.kit or record.instead_of != session.setup.kit):
             why = f"was made with {_other_kit(record, kit.name)}"
-        elif not (why := _misfit(record, plan, session, ports) or _other_vna(record, session)):
+        elif not (why := _misfit(record, plan, session, ports) or ("" if real else _other_vna(record, session))):
             sweep = plan.sweep(_own_sweep(session, record, default, named=False))
             why = _grid_misfit(record, sweep, interpolate, cure=False)
+        if not why and real:
+            return _stand_in(noted.path, record, plan, sweep, session, ports)
         if not why:
             try:
                 run = load_run(noted.path)
@@ -91,6 +98,8 @@ def earlier_calibration(session: Session) -> Calibration | None:
     """Return the newest calibration of the VNA as it is now set up, to judge new readings by."""
     vna = session.vna
     for noted, record in _candidates(session):
+        if noted.simulated != session.simulated:
+            continue
         if record.age_s(session) > STALE_S:
             break
         if (record.vna, record.ports, record.sweep) == (vna_name(vna), vna.ports, vna.settings):
@@ -100,13 +109,28 @@ def earlier_calibration(session: Session) -> Calibration | None:
     return None
 
 
+def _stand_in(
+    path: Path, record: Record, plan: SweepParameters, sweep: Sweep, session: Session, ports: tuple[int, ...]
+) -> Calibration:
+    """For a dry run: calibrate the simulated VNA as the real one was, and leave that out of the forecast."""
+    from ._standards import measure_standards  # which imports this module
+
+    assert session.rehearsal
+    kit = plan.kit or (record.kit.name if record.kit.name in built_in_kits() else None)
+    method = record.method if ports == record.ports else "sol"
+    session.rehearsal.stand_in(f"calibration {path.name}: a simulated one. That it is of this VNA is not checked")
+    with session.rehearsal.aside(kit):
+        return measure_standards(plan.model_copy(update={"kit": kit, "method": method}), session, ports, sweep)
+
+
 def _candidates(session: Session) -> Iterator[tuple[Noted, Record]]:
     """Yield the calibrations of this bench, newest first: the runs that made them, not those that hold a copy."""
     for noted in newest_first(session.out):
         note = noted.notes.get("calibration")
-        if noted.simulated != session.simulated or not isinstance(note, dict):
+        stood_in = session.rehearsal is not None and session.rehearsal.of_real_bench and not noted.simulated
+        if not (isinstance(note, dict) and (stood_in or noted.simulated == session.simulated)):
             continue
-        if note.get("world") == session.world and not note.get("id"):
+        if (stood_in or note.get("world") == session.world) and not note.get("id"):
             try:
                 yield noted, validate(Record, note, str(noted.path))
             except InputError:

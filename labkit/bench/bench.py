@@ -44,6 +44,8 @@ from labkit.scpi import Link, open_link
 from labkit.scpi.replay import Replay
 
 if TYPE_CHECKING:
+    from labkit.bench.dry_run import Rehearsal
+    from labkit.bench.dry_run_forecast import Forecast
     from labkit.sim import Simulation
 
 _SIMULATED_SERIAL = re.compile(r"-SIM\b")
@@ -121,6 +123,7 @@ class Bench(Roles):
         simulation: "Simulation | None",
         seed: int,
         replay: Replay | None = None,
+        rehearsal: "Rehearsal | None" = None,
     ) -> None:
         self.setup = setup
         self.label = label
@@ -129,13 +132,15 @@ class Bench(Roles):
         self.folder = folder
         """Where the paths in its file start from."""
         self.simulation = simulation
+        self.rehearsal = rehearsal
+        self.dry_run = rehearsal is not None
         self._control = Control(setup.control) if setup.control and not (simulation or replay) else None
         self._replay = replay
         hands = simulation or self._control
         self.simulated = hands is not None or replay is not None or setup.visa.endswith("@sim")
         self.seed = self._control.seed if self._control else seed if simulation else None
         self.clock: Clock = hands.clock if hands else replay or RealClock()
-        self.operator: Operator = (
+        self.operator: Operator = rehearsal or (
             SimulatedOperator(hands) if hands else AbsentOperator(replay) if replay else ConsoleOperator()
         )
         self._listener: Listener | None = None
@@ -179,6 +184,17 @@ class Bench(Roles):
                 f"{user} needs a {' and a '.join(missing)}, but {self.label} has only: "
                 f"{', '.join(self.setup.instruments) or 'nothing'}. Add {tables} to the bench, or choose another."
             )
+
+    def begin_run(self, procedure: str, needs: Iterable[str], parameters: Mapping[str, Any]) -> None:
+        """For the runner: in a dry run, have the stand-ins wired for this procedure."""
+        if self.rehearsal:
+            self.rehearsal.begin(procedure, list(needs), parameters)
+
+    def forecast(self) -> "Forecast":
+        """Return what the real bench would do in all the dry runs so far."""
+        if not self.rehearsal:
+            raise InputError("only a dry run has a forecast: use open_bench(..., dry_run=True)")
+        return self.rehearsal.forecast({name: (at.average_w, at.peak_w) for name, at in self.levels.greatest.items()})
 
     def instrument(self, name: str) -> Instrument[Any]:
         """Return the instrument of this name in the bench file."""
@@ -282,6 +298,8 @@ class Bench(Roles):
             link.close()
             raise
         instrument.ask = self._ask
+        if self.rehearsal:
+            self.rehearsal.meet(instrument)
         if isinstance(instrument, Emitter):
             instrument.ceiling_dbm = self.setup.limits.source_power
             instrument.guard = self.levels.check
@@ -304,7 +322,7 @@ class Bench(Roles):
         kind = self._drivers.find(entry.driver) if entry.driver else Instrument
         return open_link(
             self._resource_manager(),
-            entry.resource,
+            self.rehearsal.resource(name) if self.rehearsal else entry.resource,
             name=name,
             clock=self.clock,
             timeout_s=entry.timeout,
@@ -358,16 +376,20 @@ def open_bench(
     noise: bool = True,
     operator: Operator | None = None,
     replay: str | os.PathLike[str] | None = None,
+    dry_run: bool = False,
 ) -> Bench:
     """Check a bench's description and return the bench, without touching an instrument.
 
     `bench` is a TOML bench file, "sim:NAME" or "sim:FILE.yaml". `seed` and `noise` act on a simulated bench only.
     `operator` replaces the prompts at the terminal, for example by a switch matrix or a window. `replay` is a run
     file or a transcript that answers in place of the instruments; "replay:FILE" takes the bench from that file too.
+    With `dry_run` the simulator answers for the instruments and for any `operator`; see `Bench.forecast`.
     """
     label = os.fspath(bench)
     if not 0 <= seed < 2**63:
         raise InputError(f"the seed must be a whole number from 0 to 2**63 - 1, not {seed}")
+    if dry_run and (replay or label.startswith("replay:")):
+        raise InputError("a replay cannot be a dry run as well: give the bench file")
     simulation, recording = None, None if replay is None else load_replay(Path(replay))[0]
     if label.startswith("replay:"):
         if recording:
@@ -386,6 +408,12 @@ def open_bench(
         if setup.visa.endswith("@labkit"):
             world = setup.visa.removesuffix("@labkit")
             simulation = _simulate(str(folder / world) if (folder / world).is_file() else world, seed, noise)
+    rehearsal = None
+    if dry_run:
+        from labkit.bench.dry_run import Rehearsal
+
+        rehearsal = Rehearsal(setup, folder, simulation, seed=seed, noise=noise)
+        simulation = rehearsal.simulation
     opened = Bench(
         setup,
         label=label,
@@ -394,8 +422,9 @@ def open_bench(
         simulation=None if recording else simulation,
         seed=seed,
         replay=recording,
+        rehearsal=rehearsal,
     )
-    if operator:
+    if operator and not dry_run:
         opened.operator = operator
     return opened
 
