@@ -28,6 +28,9 @@ class Entry(NamedTuple):
     verdict: Verdict | None
     error: str
     resumed: int
+    dry_run: bool
+    follows: str
+    """If it is a resumed run, the name of the file that it goes on from."""
     calibration_id: str
     """The `id` of the run that made its VNA calibration; empty if it has none."""
     outcome: str
@@ -59,7 +62,7 @@ def of_run_file(folder: Path, name: str) -> Entry:
         head = dict(file.attrs)
     summary = run.summary()
     del summary["path"]
-    return _entry(folder, name, head | {"notes": run.meta.get("notes")}, summary)
+    return _entry(folder, name, run.meta | head, summary)
 
 
 def of_journal(folder: Path, name: str) -> Entry:
@@ -67,7 +70,8 @@ def of_journal(folder: Path, name: str) -> Entry:
         facts = journal.facts() | ({"status": "running"} if journal.running else {})
         summary = {name: facts[name] for name in ("procedure", "status", "simulated")}
         summary |= {"warnings": journal.warnings(), "results": {}}
-    return _entry(folder, name, facts, summary | {key: facts[key] for key in ("error", "progress") if facts.get(key)})
+    summary |= {key: facts[key] for key in ("error", "dry_run", "progress") if facts.get(key)}
+    return _entry(folder, name, facts, summary)
 
 
 def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[str, Any]) -> Entry:
@@ -83,6 +87,8 @@ def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[s
         verdict=facts.get("verdict"),
         error=facts.get("error") or "",
         resumed=int(facts.get("resumed", 0)),
+        dry_run=bool(facts.get("dry_run")),
+        follows=facts["gaps"][-1]["run"] if facts.get("gaps") else "",
         calibration_id=(note.get("id") or facts["id"]) if isinstance(note, dict) else "",
         outcome=json.dumps(summary, separators=(",", ":")),
         **texts,

@@ -35,9 +35,9 @@ class Journal(Snapshot):
     The transcript, jotted facts, and facts or events that could not be saved go along with the next save.
     """
 
-    def __init__(self, path: Path, connection: sqlite3.Connection, claim: Claim | None) -> None:
+    def __init__(self, path: Path, connection: sqlite3.Connection, claim: Claim | None, sync: bool = False) -> None:
         super().__init__(path, connection)
-        self._claim = claim
+        self._claim, self._sync = claim, sync
         self._facts: dict[str, str] = {}
         self._waiting: dict[str, list[tuple[Any, ...]]] = {"events": [], "transcript": []}
         self._made_here = False
@@ -79,8 +79,8 @@ class Journal(Snapshot):
         return journal
 
     @classmethod
-    def take_over(cls, path: Path, *, sync: bool = True) -> Self:
-        """Open, for writing, a journal whose writer is gone."""
+    def open(cls, path: Path, *, sync: bool = True) -> Self:
+        """Open, for writing, a journal whose writer is gone. To read one, use `snapshot`."""
         try:
             with ExitStack() as undo:
                 undo.callback((claim := Claim(path)).release)
@@ -97,7 +97,7 @@ class Journal(Snapshot):
         try:
             # The size limit gives back what the log grew by while a slow reader held it.
             db.executescript(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}; PRAGMA journal_size_limit = {1 << 23}")
-            return cls(path, db, claim)
+            return cls(path, db, claim, sync)
         except BaseException:
             db.close()
             raise
@@ -133,10 +133,20 @@ class Journal(Snapshot):
         """Have facts go along with the next save, which costs no wait for the disk."""
         self._facts |= {name: json.dumps(value, default=_plain) for name, value in facts.items()}
 
-    def state(self, facts: Mapping[str, Any]) -> None:
-        """Save facts about the run, each of which JSON can hold, in place of any of the same name."""
+    def state(self, facts: Mapping[str, Any], *, durable: bool = True) -> None:
+        """Save facts about the run, each of which JSON can hold, in place of any of the same name.
+
+        If not `durable` they survive a kill at once, but a power cut only from the next save on.
+        """
         self.jot(facts)
-        self.flush()
+        if durable or not self._sync:
+            self.flush()
+            return
+        self._db.execute("PRAGMA synchronous = NORMAL")
+        try:
+            self.flush()
+        finally:
+            self._db.execute("PRAGMA synchronous = FULL")
 
     def log(self, time_s: float, kind: str, text: str) -> None:
         self._waiting["events"].append((time_s, kind, storable(text)))

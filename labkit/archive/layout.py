@@ -97,7 +97,7 @@ def write_findings(file: h5py.File, findings: Findings) -> None:
         values = np.asarray(array.values)
         _create(group, name, values.shape, values.dtype, array.unit, array.description)[()] = values
     _attach_axes(group, {name: array.dims for name, array in findings.arrays.items()})
-    write_facts(file, {"analysis_warnings": findings.warnings, "verdict": findings.verdict})
+    write_facts(file, {**findings.records, "analysis_warnings": findings.warnings, "verdict": findings.verdict})
 
 
 def _write_result(group: h5py.Group, name: str, result: Result) -> None:

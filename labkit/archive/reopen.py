@@ -28,7 +28,7 @@ def reopen(path: Path) -> Journal:
     if journal_path.exists():
         with snapshot(journal_path) as found:
             facts = found.facts()
-        journal = Journal.take_over(journal_path, sync=not facts["simulated"])
+        journal = Journal.open(journal_path, sync=not facts["simulated"])
         with ExitStack() as undo:
             undo.callback(journal.close)
             sealed = _sealed_head(sealed_path)

@@ -144,7 +144,11 @@ class Run:
 
     def summary(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        optional = {"verdict": self.verdict, "calibration": self.calibration, "error": self.error}
+        optional: dict[str, Any] = {"verdict": self.verdict, "calibration": self.calibration, "error": self.error}
+        optional |= {name: self.meta.get(name) for name in ("checks", "dry_run")}
+        if self.status != "complete":
+            optional["progress"] = self.meta.get("progress")
+            optional["measured"] = {name: list(self.raw.shape(name)) for name in self.raw}
         return {
             "path": str(self.path),
             "procedure": self.procedure,
@@ -198,6 +202,10 @@ class Arrays(Mapping[str, NDArray[Any]]):
         """Return an array's shape, without reading it."""
         with self._dataset(name) as dataset:
             return tuple(dataset.shape)
+
+    def unit(self, name: str) -> str:
+        with self._dataset(name) as dataset:
+            return _unit(dataset)
 
     def read(self, name: str, *index: slices.Index) -> NDArray[Any]:
         """Return part of an array, without loading the rest.

@@ -15,6 +15,7 @@ from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
 from labkit.cli.resume import resume
+from labkit.cli.ls import ls
 from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
 from labkit.cli.scan import scan
@@ -23,7 +24,7 @@ from labkit.errors import InputError, LabkitError, OutsideLimits
 
 __all__ = ["main"]
 
-_COMMANDS: list[Callable[..., None]] = [demo, init, scan, check, run, resume, show, report, export, correct, serve]
+_COMMANDS: list[Callable[..., None]] = [demo, init, scan, check, run, resume, ls, show, report, export, correct, serve]
 _INTERRUPTED = 130
 
 
