@@ -14,8 +14,8 @@ from labkit.cli.check import check
 from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
-from labkit.cli.resume import resume
 from labkit.cli.ls import ls
+from labkit.cli.resume import resume
 from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
 from labkit.cli.scan import scan
