@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import ClassVar
 
 from labkit.instruments import AnalyzerSettings, Floats, Limits, Trigger
+from labkit.instruments.emission import Damage
 from labkit.scpi import number, unquote
 
 from ._swept import REFERENCE, SLOPES, SweptAnalyzer
@@ -27,6 +28,7 @@ class KeysightXSeries(SweptAnalyzer):
     """
 
     identity_pattern = r"(Keysight|Agilent).*,N90[0-3]0[AB]"
+    damage = Damage(average_w=1.0)  # +30 dBm, with 10 dB of attenuation or more
     evidence = "Manuals and other drivers; unit, trigger and reference level are unconfirmed, so read back."
     limits = {
         "rbw_hz": (1.0, 8e6),

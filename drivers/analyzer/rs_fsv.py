@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from labkit.errors import InputError, InstrumentError
 from labkit.instruments import AnalyzerSettings, Floats, Limits, Trigger
+from labkit.instruments.emission import Damage
 from labkit.scpi import number
 
 from ._swept import REFERENCE, SLOPES, SweptAnalyzer
@@ -31,6 +32,7 @@ class RsFsv(SweptAnalyzer):
     """
 
     identity_pattern = r"Rohde ?& ?Schwarz,FS[VWL]-?\d{1,2}\b"
+    damage = Damage(average_w=1.0)  # +30 dBm, with 10 dB of attenuation or more
     evidence = "Manuals, the maker's examples and other drivers; detector, unit and trigger are read back."
     triggers = ("external", "video")
     level_accuracy_db = 1.2

@@ -5,6 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from labkit.instruments import AnalyzerSettings, Floats, Limits
+from labkit.instruments.emission import Damage
 
 from ._swept import SweptAnalyzer
 
@@ -20,6 +21,7 @@ class SiglentSsa3000x(SweptAnalyzer):
     """
 
     identity_pattern = r"Siglent.*,SSA30\d\d"
+    damage = Damage(average_w=1.0)  # +30 dBm, with 10 dB of attenuation or more
     evidence = "Other drivers, and the guide at second hand; the wait for a sweep is unconfirmed."
     limits = {
         "rbw_hz": (1.0, 1e6),

@@ -18,6 +18,7 @@ from labkit.units import format_quantity
 
 _RECEIVERS = ("power-meter", "analyzer", "counter", "scope")
 _MOVABLE = {"detector.1": "scope", "power-meter.1": "power-meter"}
+_NOTABLE_W = 0.1  # about what the frailer inputs of a bench stand
 _FIGURES = {"max_average": "average_w", "max_peak": "peak_w", "max_energy": "energy_j"}
 
 
@@ -50,7 +51,8 @@ class Levels:
         self._stages: dict[PathElement, Stage] = {}
         self._unopened: dict[str, Ratings] = {}
         self._on_source: str | None = None
-        self._spare_mount = False
+        self._spare_mount = self._thru = False
+        self._warned: set[str] = set()
 
     def check(self, emitter: str, emission: Emission, sent: bool = False) -> None:
         """Raise LevelError if this RF from a source or VNA could damage anything. `sent` counts it in `greatest`."""
@@ -74,6 +76,8 @@ class Levels:
     def before(self, step: Step) -> None:
         """Follow a step that moves a sensor, and check one that switches the transmitter on."""
         self._follow_run()
+        if step.connect:  # a range's cables, joined in place of its antennas
+            self._thru = step.connect.get("thru.1") == "home:horn.1"
         for port, mate in step.connect.items():
             if mate == "source.1" and port in _MOVABLE:
                 self._on_source = _MOVABLE[port]
@@ -87,7 +91,9 @@ class Levels:
     def _follow_run(self) -> None:
         """Each run starts from the bench as its file describes it, and reads the paths' files afresh."""
         if self._run is not self._bench.listener:
-            self._run, self._on_source, self._spare_mount = self._bench.listener, None, False
+            self._run, self._on_source = self._bench.listener, None
+            self._spare_mount = self._thru = False
+            self._warned.clear()
             self._stages.clear()
 
     def _judge(self, emitter: str, emission: Emission, inputs: Sequence[_Input], sent: bool) -> None:
@@ -100,6 +106,16 @@ class Levels:
         for each in inputs if sent else ():
             level = each.wave.level
             self.greatest[each.key] = self.greatest.get(each.key, level) | level
+            if not each.ratings and each.key in self._bench.setup.instruments:
+                self._warn_if_strong(each.key, each.words, level)
+
+    def _warn_if_strong(self, name: str, words: str, level: Level) -> None:
+        usual_w = getattr(self._bench.connected.get(name), "power_limits_w", (0.0, _NOTABLE_W))[1]
+        if level.average_w > usual_w and name not in self._warned:
+            self._warned.add(name)
+            self._warn(
+                f"Up to {level} may reach {words}, whose limit is not known: state instruments.{name}.max_average."
+            )
 
     def _fed_by(self, emitter: str, wave: Wave) -> Iterator[_Input]:
         setup = self._bench.setup
@@ -113,14 +129,19 @@ class Levels:
         if not (is_vna or device.switched_by == "source" or has_input):
             return
         wave = yield from self._along("range.transmit", setup.range.transmit, wave)
-        yield _Input("device", f"the input of {device.name or 'the device'}", _stated(device, "device"), wave)
-        gain_db = device.gain if device.gain is not None else math.inf if device.saturated_output else 0.0
-        wave = wave.amplified(gain_db, device.saturated_output, device.swr)
+        if self._thru:
+            wave = yield from self._along("range.thru", [setup.range.thru] if setup.range.thru else [], wave)
+        else:
+            yield _Input("device", f"the input of {device.name or 'the device'}", _stated(device, "device"), wave)
+            gain_db = device.gain if device.gain is not None else math.inf if device.saturated_output else 0.0
+            wave = wave.amplified(gain_db, device.saturated_output, device.swr)
         yield from self._beyond_device(wave, [emitter] if is_vna else self._open_receivers())
 
     def _open_receivers(self) -> list[str]:
-        """One that is in use with no path is straight on the device, as the analysis takes it to be."""
-        return [name for name in self._bench.connected if self._bench.setup.role_of(name) in _RECEIVERS]
+        """One that is in use with no path is straight on the device, as the analysis takes it. So is `mount`."""
+        setup = self._bench.setup
+        mounted = ["power-meter"] if setup.mount and "power-meter" in setup.instruments else []
+        return [*mounted, *(name for name in self._bench.connected if setup.role_of(name) in _RECEIVERS)]
 
     def _beyond_device(self, wave: Wave, direct: Sequence[str]) -> Iterator[_Input]:
         paths = self._bench.setup.paths
