@@ -41,9 +41,6 @@ class Scan:
         outer = {"outer_angle": "deg"} if route.outer_axis else {}
         columns = {"angle": "deg", **outer, "polarisation": "deg", "cut": "", "time": "s", **receiver.columns()}
         self._add = session.table("angle", **columns)
-        self._add_reference = session.log(
-            "reference_time", reference_time="s", reference_angle="deg", **receiver.columns("reference_")
-        )
         self._cuts = self._unreferenced = 0
         usual = _REFERENCE_EVERY.get(plan.cut, _USUAL_REFERENCE_EVERY)
         self._reference_every = usual if plan.reference_every is None else plan.reference_every
@@ -59,10 +56,10 @@ class Scan:
             if self._plan.boresight:
                 self._find_boresight(floor_db)
             receiver.tune()
-            before = {name: session.saved(name)[-1:] for name in receiver.columns("reference_")}
-            reading, where = self._refer(), f"{self._route.home['azimuth']:g}°"
+            reading, where = self._read_at_home(), f"{self._route.home['azimuth']:g}°"
             checks.check_dynamic_range(session, float(reading["reference_level"]) - floor_db, where)
-            checks.check_across_gap(session, before, reading, floor_db)
+            checks.check_across_gap(session, reading, floor_db)
+            self._save_reference(reading)
             for polarisation, roll_deg in self._route.polarisations.items():
                 self._roll_source(roll_deg, rf)
                 (self._swept if self._plan.motion == "triggered" else self._stepped)(polarisation)
@@ -129,14 +126,19 @@ class Scan:
         if not source.by_hand or source.angle_deg == self._route.home["source_roll"]:
             self._refer()
 
-    def _refer(self) -> Row:
-        """Go home, and return the reading there."""
+    def _refer(self) -> None:
+        self._save_reference(self._read_at_home())
+
+    def _read_at_home(self) -> Row:
         self._go(self._route.home)
-        reading = self._receiver.read("reference_")
+        return self._receiver.read("reference_")
+
+    def _save_reference(self, reading: Row) -> None:
         if self._reference_every:
-            self._add_reference(reference_time=self._session.time_s, reference_angle=self._drive.angle_deg, **reading)
+            columns = self._receiver.columns("reference_")
+            add = self._session.log("reference_time", reference_time="s", reference_angle="deg", **columns)
+            add(reference_time=self._session.time_s, reference_angle=self._drive.angle_deg, **reading)
         self._unreferenced = 0
-        return reading
 
     def _find_boresight(self, floor_db: float) -> None:
         plan, session, route = self._plan, self._session, self._route

@@ -1,11 +1,9 @@
 """What is checked before a scan: the far field, the dynamic range, and where the beam is."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from labkit.instruments import Floats
 from labkit.run import Session
@@ -54,21 +52,21 @@ def check_dynamic_range(session: Session, range_db: float, where: str) -> None:
     )
 
 
-def check_across_gap(session: Session, before: Mapping[str, NDArray[Any]], reading: Row, floor_db: float) -> None:
+def check_across_gap(session: Session, reading: Row, floor_db: float) -> None:
     """Have a resumed scan start over, unless its new reference reading agrees with the last one before the gap.
 
     Drift is taken to be gradual, so a jump would be spread over readings that never saw it.
     """
-    if not session.gap:
+    if not session.gap or "angle" not in session.gap.earlier.raw:
         return
-    level_db = float(reading["reference_level"])
-    if not before["reference_level"].size or level_db < floor_db + _WANTED_RANGE_DB:
+    before, level_db = session.gap.earlier.raw, float(reading["reference_level"])
+    if "reference_level" not in before or level_db < floor_db + _WANTED_RANGE_DB:
         return session.measure_again("no strong reference reading shows that the level is as it was")
     noise = 4 * 10 ** ((floor_db - level_db) / 20)
-    if abs(jump_db := level_db - float(before["reference_level"][0])) > _JUMP_DB + 8.686 * noise:
+    if abs(jump_db := level_db - float(before["reference_level"][-1])) > _JUMP_DB + 8.686 * noise:
         return session.measure_again(f"the level at the reference angle has changed by {jump_db:+.2f} dB")
     if "reference_s21" in before:
-        turn = abs(np.angle(np.vdot(before["reference_s21"][0], np.asarray(reading["reference_s21"]))))
+        turn = abs(np.angle(np.vdot(before.read("reference_s21", -1), np.asarray(reading["reference_s21"]))))
         if turn > math.radians(_JUMP_DEG) + noise:
             session.measure_again(f"the phase at the reference angle has changed by {math.degrees(turn):.0f}°")
 

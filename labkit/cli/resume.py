@@ -1,34 +1,26 @@
 """`labkit resume`: go on with an unfinished run."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 
-from labkit.cli.printing import print_json, print_run
-from labkit.errors import OutsideLimits
+from labkit.cli.plan import carry_out, resume_plan_command
 
 
-def resume(run: Path, /, *, bench: str | None = None, json: bool = False) -> None:
+def resume(run: Path, /, *, bench: str | None = None, json: bool = False, junit: Path | None = None) -> None:
     """Go on with a run that was killed, interrupted or failed, from its first missing point.
 
     Parameters
     ----------
     run
-        Its journal or its run file.
+        Its journal or its run file, or a plan's .plan.json.
     bench
         The bench file, if it is no longer where it was.
     json
         Print the outcome as one JSON object.
+    junit
+        Write the outcome to this JUnit XML file.
     """
     from labkit.run.resume import resume_run
 
-    try:
-        with redirect_stdout(sys.stderr if json else sys.stdout):
-            done = resume_run(run, bench, progress=True)
-    except BaseException as error:
-        if json and (partial := getattr(error, "run", None)):
-            print_json(partial)
-        raise
-    (print_json if json else print_run)(done)
-    if done.verdict == "fail":
-        raise OutsideLimits(f"the verdict of {done.path.name} is FAIL")
+    if run.name.lower().endswith(".plan.json"):
+        return resume_plan_command(run, bench=bench, json=json, junit=junit)
+    carry_out(lambda: resume_run(run, bench, progress=True), None, json, junit)

@@ -12,9 +12,11 @@ from labkit.bench.bench import Roles
 from labkit.instruments import Instrument
 from labkit.schema import Schema
 
-_CHANGING = {"append", "appendleft", "extend", "insert", "add", "update", "setdefault", "pop", "remove", "clear", "write"}  # fmt: skip
+_CHANGING = {"append", "appendleft", "extend", "insert", "add", "update", "setdefault", "pop", "remove", "clear"}
 _STATELESS = (Roles, Instrument, Schema, ModuleType, np.ndarray, str, list, tuple, dict, type)
 """What a loop may call methods of, other than those above. An instrument's state is the bench's."""
+_HARMLESS = {"warn", "say", "print", "abs", "min", "max", "len", "float", "add"}
+_READ_BACK = {"settings": {"configure", "set_level"}, "angle_deg": {"move_to", "moving_to"}}
 _CLOCKS = {"time_s", "now", "time", "monotonic", "perf_counter"}
 
 
@@ -39,7 +41,7 @@ def _objects_called(source: str, line: int) -> set[str] | None:
     scopes = [each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef) and _spans(each, line)]
     scope, inside = scopes[0] if scopes else tree, list(ast.walk(loop))
     helpers = [each for each in ast.walk(tree) if isinstance(each, ast.FunctionDef) and each.name in _loaded(inside)]
-    if any(_changes_outside(each) for each in (loop, *helpers)):
+    if any(_changes_outside(each) or _builds_on_the_bench(each) for each in (loop, *helpers)):
         return None
     assigned, outside = _stored(inside), set(ast.walk(scope)) - set(inside)
     # A variable that the loop sets must be new in it, and unused after it, or else a pass may depend on another.
@@ -79,6 +81,18 @@ def _changes_outside(block: ast.AST) -> bool:
         if changed and getattr(changed, "id", None) not in made:
             return True
     return False
+
+
+def _builds_on_the_bench(block: ast.AST) -> bool:
+    """Return whether a block sets an instrument only now and then, or starting from how it finds it."""
+    nodes = list(ast.walk(block))
+    for node in nodes:
+        if isinstance(node, ast.If | ast.IfExp | ast.Match | ast.While | ast.ExceptHandler):
+            called = [each.func for each in ast.walk(node) if isinstance(each, ast.Call)]
+            if any(getattr(each, "attr", getattr(each, "id", "")) not in _HARMLESS for each in called):
+                return True
+    used = {each.attr for each in nodes if isinstance(each, ast.Attribute)}
+    return any(reads in used and used & sets for reads, sets in _READ_BACK.items())
 
 
 def _reads_clock(node: ast.AST) -> bool:

@@ -21,7 +21,7 @@ WHOLE = -1
 """In place of a count of rows: an array that is saved whole."""
 _BLOCK_ROWS = 256
 _SLOW_S = 0.05
-"""The end of a quicker pass is written with the next save: to measure it twice costs less than a wait for the disk."""
+"""The end of a quicker pass is written with the next save: to measure one twice costs less than a write for each."""
 
 
 @dataclass
@@ -59,7 +59,7 @@ def holding(steps: Iterable[Step]) -> list[Step]:
 
 
 def plain(steps: Iterable[Step]) -> list[dict[str, Any]]:
-    return [{"text": step.text, "connect": dict(step.connect), "adjust": dict(step.adjust)} for step in steps]
+    return [vars(step) | {"connect": dict(step.connect), "adjust": dict(step.adjust)} for step in steps]
 
 
 def _key(items: Collection[Any]) -> str:
@@ -142,7 +142,7 @@ class Points:
         )
         self._record(stretch)
         if slow:
-            self._journal.flush()
+            self._journal.state({}, durable=False)
 
     def end(self) -> None:
         """Close the open stretch. One that was left in mid-pass stays as its last finished pass left it."""

@@ -24,7 +24,7 @@ class ProgressRecord:
 
     @contextmanager
     def loop(self) -> Iterator[Callable[[str, int, int], None]]:
-        """Yield a function to call before each pass, and at the end, with the label, the passes done and their total."""
+        """Yield a function to call before each pass and at the end, with the label, the passes done and the total."""
         outermost, start_s, first, written = not self._depth, 0.0, None, -math.inf
 
         def report(label: str, done: int, total: int) -> None:
@@ -36,7 +36,7 @@ class ProgressRecord:
                 start_s, first = now_s, done
             left_s = (now_s - start_s) / (done - first) * (total - done) if done > first else None
             progress = {"label": label, "done": done, "total": total, "left_s": left_s, "time_s": now_s}
-            self._journal.state({"progress": progress})
+            self._journal.state({"progress": progress}, durable=False)
 
         self._depth += 1
         try:

@@ -43,7 +43,7 @@ def resume_run(
         raise InputError(f"{path} is still being measured. Let it finish, or stop it first")
     if path.suffix == ".h5" and path.with_suffix(SUFFIX).is_file():  # killed between the sealing and the tidying up
         if load_run(path.with_suffix(SUFFIX)).id == last.id:
-            Journal.take_over(path.with_suffix(SUFFIX)).delete()
+            Journal.open(path.with_suffix(SUFFIX)).delete()
         if last.status == "complete":
             return last
     if last.status == "complete":
@@ -99,7 +99,7 @@ def _latest(path: Path) -> Path:
 
 def _seal(killed: Run, procedure: Procedure[Any]) -> Run:
     """Seal a killed run, which lasted until the last thing that it recorded."""
-    journal = Journal.take_over(killed.path, sync=not killed.simulated)
+    journal = Journal.open(killed.path, sync=not killed.simulated)
     if killed.bench_time_s is None:
         times_s = [killed.meta["sitting"]["time_s"], *(each.end_s for each in stretches_of(killed))]
         times_s += [max((row[0] for row in journal.rows(table)), default=0.0) for table in ("events", "transcript")]
@@ -119,6 +119,8 @@ def _open(last: Run, bench: str | os.PathLike[str] | None) -> Bench:
 
 
 def _check_kind(last: Run, bench: Bench) -> None:
+    if bench.dry_run:
+        raise InputError(f"{last.path} cannot be resumed in a dry run")
     if last.simulated != bench.simulated:
         was, now = ("simulated", "real") if last.simulated else ("real", "simulated")
         raise InputError(f"{last.path} was measured on a {was} bench, but {bench.label} is {now}")

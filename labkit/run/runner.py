@@ -75,6 +75,7 @@ def conduct(
     """Acquire into a new journal at `path`, and seal it."""
     needs = procedure.needs(plan, bench.setup)
     bench.require(needs, procedure.name)
+    bench.begin_run(procedure.name, needs, plan.model_dump())
     files = PathFiles(bench.folder, simulated=bench.simulated)
     setup = files.setup(bench.setup, needs)
     facts = facts | {"setup": setup.model_dump(mode="json")}
@@ -161,6 +162,7 @@ def first_facts(
         "procedure": procedure.name,
         "status": "interrupted",  # which is what it is, should nothing more be written
         "simulated": bench.simulated,
+        "dry_run": bench.dry_run,
         "seed": bench.seed,
         "started": _utc_now(),
         "bench": bench.setup.name or bench.label,
@@ -180,7 +182,7 @@ def _sitting(bench: Bench) -> dict[str, Any]:
     """Return what it takes to open this bench again, and to tell how long a gap was."""
     prefix, name = ("sim:", bench.label[4:]) if bench.label.startswith("sim:") else ("", bench.label)
     return {
-        "bench": prefix + (str(Path(name).resolve()) if os.path.isfile(name) else name),
+        "bench": prefix + (str(Path(name).resolve()) if Path(name).is_file() else name),
         "world": fingerprint(bench),
         "noise": bench.simulation.world.noise if bench.simulation else True,
         "began": _utc_now(),
@@ -192,7 +194,8 @@ def _sitting(bench: Bench) -> dict[str, Any]:
 def _file_name(facts: dict[str, Any]) -> str:
     """Sorts by time, and is legal on every system whatever the serial number holds."""
     stamp = datetime.fromisoformat(facts["started"]).strftime("%Y%m%d-%H%M%S")
-    words = [stamp, facts["procedure"], facts["serial"], "sim" * facts["simulated"], facts["id"][:6]]
+    kind = "dry" if facts["dry_run"] else "sim" * facts["simulated"]
+    words = [stamp, facts["procedure"], facts["serial"], kind, facts["id"][:6]]
     return "_".join(filter(None, (re.sub(r"[^A-Za-z0-9]+", "-", word).strip("-")[:40] for word in words))) + SUFFIX
 
 

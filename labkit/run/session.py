@@ -62,7 +62,7 @@ class Session(Roles):
         """Where the run was stopped and resumed; None in its first sitting."""
         self.accepted = False
         """Whether a resumed run has found its instruments to be the same."""
-        self.rehearsal = getattr(bench, "rehearsal", None)
+        self.rehearsal = bench.rehearsal
         """What a dry run has found; None in any other."""
         self._origin = bench.clock.now() - (gap.end_s if gap else 0.0)
         self._points = Points(journal, lambda: self.time_s, gap.earlier if gap else None)
@@ -85,17 +85,16 @@ class Session(Roles):
         """Have the operator do something. RF goes off before anything is reconnected."""
         self._begin()
         self._bench.levels.before(step)
-        if step.connect:
-            self._bench.make_safe()
-            if self._transmitter_may_be_on:
+        with self._bench.hands_on(step) as told:
+            if step.reconnects and self._transmitter_may_be_on:
                 self.device_off()
-        self._steps = holding([*self._steps, step])
-        self._journal.jot({"steps": plain(self._steps)})
-        self._transmitter_may_be_on |= step == _TRANSMITTER_ON
-        if stretch := self._points.open:
-            stretch.steps = plain(holding([*(Step(**each) for each in stretch.steps), step]))
-        with self._waiting(step.text):
-            self._bench.operator.ask(step)
+            self._transmitter_may_be_on |= step == _TRANSMITTER_ON
+            self._steps = holding([*self._steps, step])
+            self._journal.jot({"steps": plain(self._steps)})
+            if stretch := self._points.open:
+                stretch.steps = plain(holding([*(Step(**each) for each in stretch.steps), step]))
+            with self._waiting(told.text):
+                self._bench.operator.ask(told)
 
     def read(self, question: Question) -> float | None:
         """Have the operator set something and read its scale. None means that it could not be found."""
@@ -305,7 +304,7 @@ class Session(Roles):
         self._journal.log(self.time_s, "operator", text)
         with self._progress.paused():
             yield
-        self._journal.state({"waiting": None})
+        self._journal.state({"waiting": None}, durable=False)
 
     def _alert(self, text: str) -> None:
         self.say(text)
