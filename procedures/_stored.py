@@ -9,7 +9,7 @@ from pathlib import Path
 from labkit.analysis.calibration import solve
 from labkit.analysis.calibration_terms import grid_difference
 from labkit.archive import Run, load_run
-from labkit.archive.search import Noted, newest_first
+from labkit.archive.search import Noted, calibrations, checks_of_calibration
 from labkit.errors import InputError, MeasurementError
 from labkit.formats import built_in_kits
 from labkit.instruments import Sweep
@@ -125,7 +125,7 @@ def _stand_in(
 
 def _candidates(session: Session) -> Iterator[tuple[Noted, Record]]:
     """Yield the calibrations of this bench, newest first: the runs that made them, not those that hold a copy."""
-    for noted in newest_first(session.out):
+    for noted in calibrations(session.out):
         note = noted.notes.get("calibration")
         stood_in = session.rehearsal is not None and session.rehearsal.of_real_bench and not noted.simulated
         if not (isinstance(note, dict) and (stood_in or noted.simulated == session.simulated)):
@@ -238,7 +238,4 @@ def _keep(calibration: Calibration, run: Run, session: Session) -> Calibration:
 
 def verifications(session: Session, record: Record) -> Iterator[Noted]:
     """Yield the verifications of a calibration that the out folder holds, newest first."""
-    for noted in newest_first(session.out, since=record.started):
-        note = noted.notes.get("calibration")
-        if noted.procedure == "verify" and isinstance(note, dict) and (note.get("id") or noted.id) == record.id:
-            yield noted
+    return checks_of_calibration(session.out, record.id)

@@ -11,6 +11,8 @@ from labkit.archive.snapshot import snapshot
 from labkit.errors import InputError
 from labkit.results import Verdict
 
+_TEXTS = ("id", "procedure", "status", "bench", "device", "serial")
+
 
 class Entry(NamedTuple):
     """A run as a listing knows it. Its attributes mean what those of `Run` do."""
@@ -27,7 +29,6 @@ class Entry(NamedTuple):
     serial: str
     verdict: Verdict | None
     error: str
-    resumed: int
     dry_run: bool
     follows: str
     """If it is a resumed run, the name of the file that it goes on from."""
@@ -58,8 +59,8 @@ class Entry(NamedTuple):
 
 def of_run_file(folder: Path, name: str) -> Entry:
     run = Run(folder / name)
-    with run._open() as file:
-        head = dict(file.attrs)
+    head = {key: getattr(run, key) for key in (*_TEXTS, "simulated", "verdict", "error")}
+    head["started"] = run.started.isoformat(timespec="milliseconds")
     summary = run.summary()
     del summary["path"]
     return _entry(folder, name, run.meta | head, summary)
@@ -75,7 +76,7 @@ def of_journal(folder: Path, name: str) -> Entry:
 
 
 def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[str, Any]) -> Entry:
-    texts = {key: facts[key] for key in ("id", "procedure", "status", "bench", "device", "serial")}
+    texts = {key: facts[key] for key in _TEXTS}
     if not all(isinstance(text, str) for text in texts.values()) or not datetime.fromisoformat(facts["started"]).tzinfo:
         raise InputError(f"{folder / name} is damaged: its head is not that of a labkit run")
     note = (facts.get("notes") or {}).get("calibration")
@@ -86,7 +87,6 @@ def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[s
         simulated=bool(facts["simulated"]),
         verdict=facts.get("verdict"),
         error=facts.get("error") or "",
-        resumed=int(facts.get("resumed", 0)),
         dry_run=bool(facts.get("dry_run")),
         follows=facts["gaps"][-1]["run"] if facts.get("gaps") else "",
         calibration_id=(note.get("id") or facts["id"]) if isinstance(note, dict) else "",

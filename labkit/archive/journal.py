@@ -4,7 +4,7 @@ import itertools
 import json
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -40,13 +40,10 @@ class Journal(Snapshot):
         self._claim, self._sync = claim, sync
         self._facts: dict[str, str] = {}
         self._waiting: dict[str, list[tuple[Any, ...]]] = {"events": [], "transcript": []}
-        self._made_here = False
 
     @classmethod
-    def create(
-        cls, path: Path, facts: Mapping[str, Any], *, sync: bool = True, fill: Callable[[Self], None] | None = None
-    ) -> Self:
-        """Start a journal, with what `fill` saves. Without `sync`, saves survive a kill but perhaps not a power cut.
+    def create(cls, path: Path, facts: Mapping[str, Any], *, sync: bool = True) -> Self:
+        """Start a journal. Without `sync`, saves survive a kill but perhaps not a power cut.
 
         It is made under another name, so a kill leaves no journal or a readable one.
         """
@@ -61,10 +58,7 @@ class Journal(Snapshot):
                 undo.callback(remove, draft, "", "-wal", "-shm")
                 with closing(sqlite3.connect(draft)) as db:
                     db.executescript(f"PRAGMA synchronous = OFF; PRAGMA journal_mode = MEMORY; BEGIN; {_TABLES} COMMIT")
-                    first = cls(draft, db, None)
-                    first.state(facts)
-                    if fill:
-                        fill(first)
+                    cls(draft, db, None).state(facts)
                     db.execute("PRAGMA journal_mode = WAL").fetchall()
                 publish(draft, path, sync=sync)
                 undo.callback(remove, path, "", "-wal", "-shm")
@@ -75,7 +69,6 @@ class Journal(Snapshot):
             raise ArchiveError(
                 f"cannot start a run in {path.parent}: {cause}. Choose a writable folder with free space"
             ) from error
-        journal._made_here = True
         return journal
 
     @classmethod
@@ -122,13 +115,6 @@ class Journal(Snapshot):
         finally:
             self.close()
 
-    def abandon(self) -> None:
-        """Give up before anything was measured: a journal that was taken over stays, and a new one goes."""
-        if self._made_here:
-            self.delete()
-        else:
-            self.close()
-
     def jot(self, facts: Mapping[str, Any]) -> None:
         """Have facts go along with the next save, which costs no wait for the disk."""
         self._facts |= {name: json.dumps(value, default=_plain) for name, value in facts.items()}
@@ -169,7 +155,7 @@ class Journal(Snapshot):
         for name, array in arrays.items():
             values = array.values
             if name not in ids:
-                ids[name] = max(ids.values(), default=-1) + 1
+                ids[name] = len(ids)
                 variables[name] = self._declare(name, array, grows)
             elif not (grows and self.variables[name].grows):
                 raise ValueError(f"{name!r} has been saved already")
@@ -185,25 +171,6 @@ class Journal(Snapshot):
             self._db.executemany("INSERT INTO records VALUES (?, ?)", records)
         self._ids = ids
         self.variables |= variables
-
-    def restore(self, name: str, variable: Variable, records: Iterator[bytes]) -> None:
-        """Save a variable as another journal had it."""
-        number = max(self._ids.values(), default=-1) + 1
-        with self._saving():
-            self._db.execute("INSERT INTO variables VALUES (?, ?, ?)", (number, name, json.dumps(vars(variable))))
-            self._db.executemany("INSERT INTO records VALUES (?, ?)", ((number, data) for data in records))
-        self._ids[name], self.variables[name] = number, variable
-
-    def discard(self, name: str, keep: int = 0) -> None:
-        """Drop all but a variable's first `keep` records. With none kept, it can be saved anew."""
-        later = "SELECT rowid FROM records WHERE variable = ? ORDER BY rowid LIMIT -1 OFFSET ?"
-        self.jot({"discards": self.facts().get("discards", 0) + 1})  # tells a reader to begin again
-        with self._saving():
-            self._db.execute(f"DELETE FROM records WHERE rowid IN ({later})", (self._ids[name], keep))
-            if not keep:
-                self._db.execute("DELETE FROM variables WHERE name = ?", (name,))
-        if not keep:
-            del self._ids[name], self.variables[name]
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {name: json.loads(text) for name, text in self._facts.items()}

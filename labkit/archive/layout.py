@@ -23,7 +23,7 @@ FORMAT_VERSION = 1
 # Facts kept as plain root attributes, so that a listing needs nothing else. The rest are JSON under /meta.
 ROOT_FACTS = (
     "id", "procedure", "status", "error", "simulated", "seed", "started", "finished", "bench_time",
-    "bench", "device", "serial", "verdict", "resumed",
+    "bench", "device", "serial", "verdict",
 )  # fmt: skip
 _TEXT = h5py.string_dtype()
 _CHUNK_BYTES = 1 << 18
@@ -56,8 +56,7 @@ def writing(path: Path, mode: str = "w") -> Iterator[tuple[h5py.File, Callable[[
 def write_acquisition(file: h5py.File, journal: Snapshot, check: Callable[[], None] = lambda: None) -> None:
     """Copy all that a journal holds into an empty file, calling `check` every so often."""
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION)
-    readings = {name: {"dims": each.dims, "grows": each.grows} for name, each in journal.variables.items()}
-    write_facts(file, journal.facts() | {"readings": readings} | ({"status": "running"} if journal.running else {}))
+    write_facts(file, journal.facts() | ({"status": "running"} if journal.running else {}))
     raw = file.create_group("raw", track_order=True)
     for name, variable in journal.variables.items():
         shape = (journal.count(name),) * variable.grows + variable.record_shape

@@ -92,10 +92,8 @@ def _list(folder: Path) -> Listing:
         if journal is None:  # perhaps sealed this moment
             if (folder / twin).exists() and (entry := read(twin, of_run_file, folder, twin)):
                 entries[twin] = entry
-        elif twin not in entries or entries[twin].id != journal.id:
+        elif twin not in entries or entries[twin].id != journal.id:  # else a kill left it over from sealing
             entries[name] = journal
-        elif journal.resumed > entries[twin].resumed:  # else it is left over from sealing
-            entries[twin] = journal
     found.extend(entries.values())
     return found
 

@@ -1,20 +1,14 @@
-"""Finds recent runs in a folder, without opening the older ones."""
+"""Finds the runs in a folder that made or checked a VNA calibration."""
 
-import heapq
-import json
-import math
-import os
 from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
-
-from labkit.archive import layout
-
-_CLOCK_SLACK_S = 120.0  # a file server's clock may be behind the bench's
+from labkit.archive.entry import Entry
+from labkit.archive.listing import find_runs
+from labkit.archive.snapshot import SUFFIX
+from labkit.errors import InputError
 
 
 class Noted(NamedTuple):
@@ -28,37 +22,19 @@ class Noted(NamedTuple):
     notes: dict[str, Any]
 
 
-def newest_first(folder: Path, since: datetime | None = None) -> Iterator[Noted]:
-    """Yield the sealed runs of a folder, latest start first. Damaged and foreign files are passed over.
-
-    A file is written after its run starts, so it is opened only once all runs that started later have been yielded.
-    Files written well before `since` are left out.
-    """
-    oldest = since.timestamp() - _CLOCK_SLACK_S if since else -math.inf
-    waiting: list[tuple[float, Path, Noted]] = []
-    for written, path in [*sorted(_files(folder), reverse=True), (-math.inf, None)]:
-        while waiting and -waiting[0][0] > written + _CLOCK_SLACK_S:
-            yield heapq.heappop(waiting)[2]
-        if path and written >= oldest and (found := _peek(path)):
-            heapq.heappush(waiting, (-found[0], path, found[1]))
+def calibrations(folder: Path) -> Iterator[Noted]:
+    """Yield the sealed runs that made a calibration, newest first; not those that hold a copy."""
+    return _newest_first([entry for entry in find_runs(folder) if entry.calibration_id == entry.id])
 
 
-def _files(folder: Path) -> Iterator[tuple[float, Path]]:
-    with suppress(OSError), os.scandir(folder) as entries:
-        for entry in entries:
-            with suppress(OSError):
-                if entry.name.lower().endswith(".h5") and entry.is_file():
-                    yield entry.stat().st_mtime, Path(entry.path)
+def checks_of_calibration(folder: Path, made_by: str) -> Iterator[Noted]:
+    """Yield the sealed verifications of the calibration that the run with this `id` made, newest first."""
+    return _newest_first([entry for entry in find_runs(folder, procedure="verify") if entry.calibration_id == made_by])
 
 
-def _peek(path: Path) -> tuple[float, Noted] | None:
-    with (
-        suppress(OSError, KeyError, RuntimeError, ValueError, TypeError),
-        h5py.File(path, "r", locking=False) as file,
-    ):
-        head = file.attrs
-        if head["format"] == layout.FORMAT and head["format_version"] <= layout.FORMAT_VERSION:
-            notes = dict(json.loads(file["meta/notes"][()]))
-            noted = Noted(path, head["id"], head["procedure"], bool(head["simulated"]), head.get("verdict"), notes)
-            return datetime.fromisoformat(head["started"]).timestamp(), noted
-    return None
+def _newest_first(entries: list[Entry]) -> Iterator[Noted]:
+    for entry in reversed(entries):
+        if entry.path.suffix.lower() != SUFFIX:
+            with suppress(InputError):
+                notes = entry.load().meta["notes"]
+                yield Noted(entry.path, entry.id, entry.procedure, entry.simulated, entry.verdict, notes)

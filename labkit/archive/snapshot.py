@@ -1,9 +1,8 @@
 """Reads a journal as it stood at one moment. It never writes to it, and never makes its writer wait."""
 
 import json
-import shutil
+import os
 import sqlite3
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -97,11 +96,11 @@ def snapshot(path: Path) -> Iterator[Snapshot]:
     try:
         with ExitStack() as stack:
             try:
-                view = _open(stack, path, path, running)
+                view = _open(stack, path, running)
             except sqlite3.OperationalError:
                 if running or not path.exists():
                     raise
-                view = _open_aside(stack, path)
+                view = _open_without_writing(stack, path)
             yield view
     except (sqlite3.Error, json.JSONDecodeError) as error:
         path.stat()
@@ -111,18 +110,18 @@ def snapshot(path: Path) -> Iterator[Snapshot]:
             remove(path, "-wal", "-shm")  # SQLite makes them anew for a reader that comes just as the journal goes
 
 
-def _open(stack: ExitStack, path: Path, source: Path, running: bool, options: str = "mode=ro") -> Snapshot:
-    db = stack.enter_context(closing(sqlite3.connect(uri(source, options), uri=True)))
-    db.execute("BEGIN")
+def _open(stack: ExitStack, path: Path, running: bool, options: str = "mode=ro", locking: str = "NORMAL") -> Snapshot:
+    db = stack.enter_context(closing(sqlite3.connect(uri(path, options), uri=True)))
+    db.executescript(f"PRAGMA locking_mode = {locking}; BEGIN")
     return Snapshot(path, db, running=running)
 
 
-def _open_aside(stack: ExitStack, path: Path) -> Snapshot:
-    """Even a reader needs a scratch file beside the journal, which a full or read-only folder refuses."""
+def _open_without_writing(stack: ExitStack, path: Path) -> Snapshot:
+    """A reader shares an index of the log through a file, which a full or read-only disk refuses.
+
+    With no writer about there is nothing to share: take no locks, and keep that index in memory.
+    """
     log = path.with_name(path.name + "-wal")
     if not (log.exists() and log.stat().st_size):
-        return _open(stack, path, path, False, "immutable=1")
-    folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="labkit-")))
-    for file in (path, log):
-        shutil.copyfile(file, folder / file.name)
-    return _open(stack, path, folder / path.name, False)
+        return _open(stack, path, False, "immutable=1")
+    return _open(stack, path, False, f"mode=ro&vfs={'win32' if os.name == 'nt' else 'unix'}-none", "EXCLUSIVE")

@@ -19,8 +19,6 @@ class Update(NamedTuple):
     records: dict[str, NDArray[Any]]
     """The new records of each variable that has any, stacked. A variable that is saved whole is one record."""
     events: list[Event]
-    afresh: bool
-    """Whether these begin at the start: forget what earlier updates gave."""
 
 
 class Tail:
@@ -28,7 +26,6 @@ class Tail:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._history: object = None
         self._record = self._event = 0
 
     def poll(self) -> Update | None:
@@ -37,15 +34,14 @@ class Tail:
         try:
             with snapshot(self.path) as journal:
                 facts = journal.facts()
-                history = [facts.get(name) for name in ("id", "resumed", "discards")]
-                afresh = history != self._history
-                record, event = (0, 0) if afresh else (self._record, self._event)
-                for record, name, data in journal.after("records", record):  # noqa: B007, B020
-                    new[name].append(data)
-                logged = list(journal.after("events", event))
+                saved = list(journal.after("records", self._record))
+                logged = list(journal.after("events", self._event))
         except FileNotFoundError:
             return None
-        self._history, self._record, self._event = history, record, logged[-1][0] if logged else event
+        self._record = saved[-1][0] if saved else self._record
+        self._event = logged[-1][0] if logged else self._event
+        for _, name, data in saved:
+            new[name].append(data)
         records = {name: journal.variables[name].stack(data) for name, data in new.items()}
         events = [Event(*row[1:]) for row in logged]
-        return Update(journal.running, facts, journal.variables, records, events, afresh)
+        return Update(journal.running, facts, journal.variables, records, events)

@@ -65,6 +65,8 @@ def _measured(run: "Run") -> list[str]:
     for name in run.raw:
         shape, unit = run.raw.shape(name), run.raw.unit(name)
         last = run.raw.read(name, *[-1] * len(shape)) if len(shape) < 2 and all(shape) else None
+        if last is not None and last.dtype.kind == "i" and not unit and shape == (last + 1,):
+            continue  # an axis that only counts
         value = "" if last is None else f"{'last ' * len(shape)}{last.item():.10g} {unit}"
         rows.append((f"  {name}", " x ".join(map(str, shape)), value))
     return [*lines, "  raw readings so far:" if rows else "  no readings were saved", *columns(rows)]

@@ -129,5 +129,5 @@ labkit.run_procedure(toy(acquire), sys.argv[1], out=sys.argv[2])
         reported += process.stdout.readlines()
     killed = labkit.load_run(journal)
     assert len(live.raw["value"]) >= 20
-    assert killed.status == "interrupted"
+    assert (live.status, killed.status) == ("running", "interrupted")
     assert killed.raw["value"][: len(reported)].tolist() == [float(line) for line in reported]

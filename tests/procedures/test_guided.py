@@ -1,14 +1,11 @@
 """Guided calibration: every method, recovery from a bad standard, and finding a calibration again."""
 
-import os
 import shutil
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 import labkit
-from labkit.archive import search
 from labkit.procedures import _network
 from labkit.procedures._calibration import record_of
 from labkit.run import Procedure
@@ -136,17 +133,6 @@ def test_the_newest_calibration_that_fits_is_found_and_named(stored, tmp_path, o
     run = labkit.run_procedure(RAW, "sim:coax", out=shutil.copytree(folder, tmp_path / "out"), **options)
     assert record_of(run).id == (chosen and runs[chosen].id)
     assert (runs[chosen].path.name if chosen else "made in this run") in run.summary()["calibration"]
-
-
-def test_old_files_are_not_opened(stored, tmp_path, monkeypatch):
-    for day in range(1, 21):
-        (old := tmp_path / f"{day}.h5").touch()
-        os.utime(old, ((datetime.now(UTC) - timedelta(days=day)).timestamp(),) * 2)
-    newest = shutil.copy(stored[1]["solt"].path, tmp_path / "0.h5")
-    opened, peek = [], search._peek
-    monkeypatch.setattr(search, "_peek", lambda path: opened.append(path) or peek(path))
-    assert next(search.newest_first(tmp_path)).path == newest
-    assert opened == [newest]
 
 
 def test_interpolation_is_recorded_and_the_run_stands_alone(tmp_path):
