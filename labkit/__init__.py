@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 from labkit.errors import ArchiveError, InputError, InstrumentError, LabkitError, MeasurementError, SafetyError
 
 if TYPE_CHECKING:
-    from labkit.archive import Run, load_run
+    from labkit.archive import Run, find_runs, load_run
     from labkit.bench import Bench, open_bench
     from labkit.formats import read_network, write_touchstone
     from labkit.report import write_report
     from labkit.results import Result
     from labkit.run import run_procedure
+    from labkit.run.plan_runner import resume_plan, run_plan
+    from labkit.run.resume import resume_run
+    from labkit.run.script import procedure
 
 __all__ = [
     "ArchiveError",
@@ -23,9 +26,14 @@ __all__ = [
     "Result",
     "Run",
     "SafetyError",
+    "find_runs",
     "load_run",
     "open_bench",
+    "procedure",
     "read_network",
+    "resume_plan",
+    "resume_run",
+    "run_plan",
     "run_procedure",
     "write_report",
     "write_touchstone",
@@ -36,9 +44,14 @@ _HOMES = {
     "Bench": "bench",
     "Result": "results",
     "Run": "archive",
+    "find_runs": "archive",
     "load_run": "archive",
     "open_bench": "bench",
+    "procedure": "run.script",
     "read_network": "formats",
+    "resume_plan": "run.plan_runner",
+    "resume_run": "run.resume",
+    "run_plan": "run.plan_runner",
     "run_procedure": "run",
     "write_report": "report",
     "write_touchstone": "formats",

@@ -10,11 +10,14 @@ _STARTERS = {
     "bench.toml": "benches/bench.toml",
     "simulated.yaml": "benches/simulated.yaml",
     "kit.toml": "kits/85052D.toml",
+    "plans/acceptance.toml": "plans/acceptance.toml",
+    "plans/power-sweep.toml": "plans/power-sweep.toml",
+    "plans/overnight.toml": "plans/overnight.toml",
 }
 
 
 def init(folder: Path, /) -> None:
-    """Start a folder with a commented bench file, a simulated bench and a kit, to edit. Nothing is overwritten.
+    """Start a folder with a commented bench file, a simulated bench, a kit and plans, to edit. Nothing is overwritten.
 
     Parameters
     ----------
@@ -24,7 +27,7 @@ def init(folder: Path, /) -> None:
     for name, source in _STARTERS.items():
         target = folder / name
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             if target.exists():
                 print(f"kept   {target}")
             else:
@@ -34,5 +37,6 @@ def init(folder: Path, /) -> None:
             raise InputError(f"cannot write {target}: {error.strerror}") from error
     print(
         f"\nRehearse:  labkit run sparams --bench sim:{folder / 'simulated.yaml'}\n"
+        f"A plan:    labkit run {folder / 'plans' / 'acceptance.toml'} --bench sim:{folder / 'simulated.yaml'}\n"
         f"Then put your instruments' addresses in {folder / 'bench.toml'}, and give that as --bench."
     )

@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from labkit.cli.app import new_app
-from labkit.cli.printing import print_json, print_run
-from labkit.errors import InputError, OutsideLimits
+from labkit.cli.plan import carry_out, run_plan_command
+from labkit.errors import InputError
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -19,24 +20,36 @@ if TYPE_CHECKING:
 
 
 def run(*words: Annotated[str, Parameter(allow_leading_hyphen=True)]) -> None:
-    """Run a procedure on a bench: labkit run NAME --bench BENCH. See labkit run --help."""
+    """Run a procedure, plan or script: labkit run NAME --bench BENCH. See labkit run --help."""
     from labkit.run import find_procedure
 
     if not words or words[0] in ("--help", "-h"):
         return _list_procedures()
     if words[0].startswith("-"):
         raise InputError("name the procedure first: labkit run NAME --bench BENCH")
-    procedure = find_procedure(words[0])
+    if words[0].lower().endswith(".toml"):
+        return _parse(words, "Run a plan.", run_plan_command, Path(words[0]), [])
+    with redirect_stdout(sys.stderr):  # what a script prints as it loads is no part of the outcome
+        procedure = find_procedure(words[0])
+    own = [_option(name, field) for name, field in procedure.parameters.model_fields.items()]
+    return _parse(words, procedure.summary, _run, procedure, own)
+
+
+def _parse(
+    words: Sequence[str], about: str, action: Callable[..., None], subject: object, own: list[inspect.Parameter]
+) -> None:
+    """Call `action` with the options in `words`: its own keywords, and those in `own`."""
 
     def command(**options: Any) -> None:
-        _run(procedure, **options)
+        action(subject, **options)
 
-    shared = [p for p in inspect.signature(_run).parameters.values() if p.kind is p.KEYWORD_ONLY]
-    own = [_option(name, field) for name, field in procedure.parameters.model_fields.items()]
+    shared = [p for p in inspect.signature(action).parameters.values() if p.kind is p.KEYWORD_ONLY]
+    if taken := {p.name for p in shared} & {p.name for p in own}:
+        raise InputError(f"{words[0]} has a parameter {taken.pop()}, which labkit run uses itself: rename it")
     command.__signature__ = inspect.Signature(shared + own)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in shared + own}
-    command.__doc__ = _run.__doc__
-    app = new_app(f"labkit run {procedure.name}", procedure.summary)
+    command.__doc__ = action.__doc__
+    app = new_app(f"labkit run {words[0]}", about)
     app.version_flags = []
     app.default(command)
     app(list(words[1:]))
@@ -47,10 +60,14 @@ def _run(
     /,
     *,
     bench: str,
+    dry_run: bool = False,
     out: Path = Path("runs"),
     seed: int = 0,
     device: str | None = None,
     serial: str | None = None,
+    limit: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None,
+    guard: str | None = None,
+    junit: Path | None = None,
     json: bool = False,
     **parameters: Any,
 ) -> None:
@@ -60,6 +77,8 @@ def _run(
     ----------
     bench
         A TOML bench file, sim:NAME or sim:FILE.yaml.
+    dry_run
+        Rehearse on simulated instruments, and forecast the real run.
     out
         The folder for the run file.
     seed
@@ -68,25 +87,21 @@ def _run(
         The device's name, in place of the bench file's.
     serial
         Its serial number, likewise.
+    limit
+        A limit, like "s21_min >= -3 dB" or "s11 <= -15 dB from 1 GHz to 2 GHz", or a TOML file of them. It repeats.
+    guard
+        Pass only what is inside its limits by this many times its U95, usually 1.
+    junit
+        Write the verdict to this JUnit XML file.
     json
         Print the outcome as one JSON object.
     """
     from labkit.bench import open_bench
     from labkit.run import run_procedure
 
-    opened = open_bench(bench, seed=seed)
-    try:
-        with redirect_stdout(sys.stderr if json else sys.stdout):
-            done = run_procedure(procedure, opened, out=out, device=device, serial=serial, progress=True, **parameters)
-    except BaseException as error:
-        if json and (partial := getattr(error, "run", None)):
-            print_json(partial)
-        raise
-    finally:
-        opened.disconnect()
-    (print_json if json else print_run)(done)
-    if done.verdict == "fail":
-        raise OutsideLimits(f"the verdict of {done.path.name} is FAIL")
+    opened = open_bench(bench, seed=seed, dry_run=dry_run)
+    shared: dict[str, Any] = {"out": out, "device": device, "serial": serial, "limits": limit, "guard": guard}
+    carry_out(lambda: run_procedure(procedure, opened, progress=True, **shared, **parameters), opened, json, junit)
 
 
 def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
@@ -124,7 +139,8 @@ def _list_procedures() -> None:
     from labkit.plugins import Plugins
 
     procedures = Plugins("procedure")
-    print("Usage: labkit run NAME --bench BENCH [OPTIONS]\n\nProcedures (labkit run NAME --help gives the options):")
+    print("Usage: labkit run NAME|PLAN.toml|SCRIPT.py --bench BENCH [OPTIONS]\n")
+    print("Procedures (labkit run NAME --help gives the options):")
     for name in sorted(procedures):
         try:
             summary = procedures[name].summary

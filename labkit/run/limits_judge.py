@@ -26,7 +26,7 @@ _NO_U95 = "Its uncertainty is not evaluated, so no guard band can be applied."
 
 
 def judge(findings: Findings, run: Run, limits: Limits | None = None) -> Findings:
-    """Return the findings with a verdict and a check for each limit: by default, those that the run was started with."""
+    """Return the findings with a verdict and a check for each limit: by default, for the run's own."""
     if not (limits := limits or limits_of(run)):
         return findings
     arrays = _Arrays(findings.arrays, findings.arrays.__getitem__, run)
