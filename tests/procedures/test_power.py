@@ -141,11 +141,11 @@ def test_known_reflections_correct_the_mismatch(tmp_path):
 
 
 def test_a_level_sweep_leaves_out_the_floor_and_stops_short_of_an_overload(tmp_path):
-    done = run(tmp_path, "xband", start_level=-30, stop_level=15, points=4)
-    assert done.arrays["drive"].tolist() == [-30, -15, 0]
+    done = run(tmp_path, "xband", start_level=-30, stop_level=12, points=4)
+    assert done.arrays["drive"].tolist() == [-30, -16, -2]
     assert np.isnan(done.arrays["power"]).tolist() == [True, False, False]
-    assert holds(done.results["highest_power"], flange_w(level_dbm=0))
-    assert holds(done.results["variation"], 15, 0.01)  # the mount's and the path's errors cancel
+    assert holds(done.results["highest_power"], flange_w(level_dbm=-2))
+    assert holds(done.results["variation"], 14, 0.01)  # the mount's and the path's errors cancel
     assert [text[:15] for text in done.warnings] == ["The sweep ended", "1 of 3 points h"]
     assert len(find_procedure("power").plots(done)) == 3
 
