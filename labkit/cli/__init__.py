@@ -20,11 +20,26 @@ from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
 from labkit.cli.scan import scan
 from labkit.cli.serve import serve
+from labkit.cli.watch import watch
 from labkit.errors import InputError, LabkitError, OutsideLimits
 
 __all__ = ["main"]
 
-_COMMANDS: list[Callable[..., None]] = [demo, init, scan, check, run, resume, ls, show, report, export, correct, serve]
+_COMMANDS: list[Callable[..., None]] = [
+    demo,
+    init,
+    scan,
+    check,
+    run,
+    resume,
+    ls,
+    show,
+    report,
+    watch,
+    export,
+    correct,
+    serve,
+]
 _INTERRUPTED = 130
 
 

@@ -3,12 +3,15 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labkit.errors import InputError
 
 if TYPE_CHECKING:
+    from jinja2 import Environment
+
     from labkit.archive import Run
 
 _RUN_SUFFIXES = (".h5", ".journal")
@@ -35,19 +38,23 @@ def write_report(
 
 def render(runs: "Sequence[Run]") -> str:
     """Return the page."""
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
     from labkit.report.sections import section
 
-    templates = Environment(
+    sections = [section(run, f"run-{number}") for number, run in enumerate(runs, 1)]
+    return templates().get_template("report.html").render(sections=sections)
+
+
+@cache
+def templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    return Environment(
         loader=PackageLoader("labkit.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    sections = [section(run, f"run-{number}") for number, run in enumerate(runs, 1)]
-    return templates.get_template("report.html").render(sections=sections)
 
 
 def _is_for_a_run(path: Path) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 from markupsafe import Markup, escape
@@ -10,11 +9,12 @@ from markupsafe import Markup, escape
 from labkit.archive import Run
 from labkit.errors import InputError
 from labkit.plots import Plot
-from labkit.report import tables
+from labkit.report import outcome, tables
 from labkit.report.drawing import picture
-from labkit.report.raw_plots import raw_plots
-from labkit.report.wording import capital, heading, utc_text
-from labkit.run import Procedure, find_procedure
+from labkit.report.raw_plots import raw_plots, readings_of
+from labkit.report.wording import capital, heading, subject_text, utc_text
+from labkit.run.limits_judge import mask_plots
+from labkit.run.procedure import Procedure, procedure_of
 
 _MOST_RAW_PLOTS = 12
 
@@ -28,6 +28,11 @@ class Section:
     """The device and its serial number."""
     summary: str
     started: str
+    limits: list[outcome.LimitRow]
+    gaps: tables.Rows
+    forecast: tables.Rows
+    readings: tables.Rows
+    """What an unfinished run holds."""
     results: list[tables.ResultRow]
     figures: list[Markup]
     figure_notes: list[str]
@@ -44,10 +49,12 @@ def section(run: Run, anchor: str) -> Section:
     """`anchor` is the section's id on the page, and starts the ids in its figures."""
     procedure: Procedure[Any] | None
     try:
-        procedure = find_procedure(run.procedure)
+        procedure = procedure_of(run)
     except InputError:
         procedure = None
     plots, notes = choose_plots(run, procedure)
+    plots = [*mask_plots(run), *plots]
+    units = {} if run.status == "complete" else {name: array.unit for name, array in readings_of(run).items()}
     figures = []
     for number, plot in enumerate(plots, 1):
         try:
@@ -61,9 +68,13 @@ def section(run: Run, anchor: str) -> Section:
         run=run,
         anchor=anchor,
         title=(procedure.title if procedure else "") or heading(run.procedure),
-        subject=", ".join(filter(None, (run.device, run.serial and f"serial {run.serial}"))),
+        subject=subject_text(run.device, run.serial),
         summary=capital(procedure.summary) if procedure else "",
         started=utc_text(run.started),
+        limits=outcome.limit_rows(run),
+        gaps=outcome.gap_rows(run),
+        forecast=outcome.forecast_rows(run),
+        readings=[] if run.status == "complete" else outcome.reading_rows(run, units),
         results=[tables.result_row(name, result) for name, result in run.results.items()],
         figures=figures,
         figure_notes=notes,
@@ -88,7 +99,7 @@ def choose_plots(run: Run, procedure: Procedure[Any] | None) -> tuple[list[Plot]
                 return plots, []
         except Exception as error:
             notes.append(f"The procedure could not make its plots: {error}")
-    plots = list(islice(raw_plots(run), _MOST_RAW_PLOTS + 1))
+    plots = list(raw_plots(readings_of(run)))
     if plots:
         notes.append("These are raw readings, with no calibration or correction applied.")
     if len(plots) > _MOST_RAW_PLOTS:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic import BaseModel
 
-from labkit.analysis.path_parts import Polar, Table
+from labkit.analysis.path_parts import COLUMNS, Polar, Table
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
@@ -77,7 +77,7 @@ def _budget_line(line: Contribution, share: float | None, unit: str) -> BudgetLi
     if line.estimate is not None:
         estimate = str(Result(line.estimate, line.unit, line.input_u if line.estimate else None)).split(" ± ")[0]
     if line.sensitivity is not None:
-        above, below = _difference_unit(unit), _difference_unit(line.unit)
+        above, below = difference_unit(unit), difference_unit(line.unit)
         per = "" if above == below else f"{above}/{below}" if below else above
         sensitivity = f"{line.sensitivity:.3g} {per}".strip()
     return BudgetLine(
@@ -98,6 +98,8 @@ def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) ->
     for name, value in values.items():
         field = fields.get(name)
         unit = next(_units_in([*field.metadata, field.annotation]), "") if field else ""
+        if field and not unit and Table in schemas_in(field.annotation):  # a value or a table: its name gives the unit
+            unit = COLUMNS.get(name, {}).get(name, "")
         if value is not None:
             rows.append((heading(name), value_text(value, unit)))
     return rows
@@ -227,7 +229,7 @@ def _stated(facts: Mapping[str, object]) -> Rows:
     return [(name, value_text(value)) for name, value in facts.items() if value not in (None, "")]
 
 
-def _difference_unit(unit: str) -> str:
+def difference_unit(unit: str) -> str:
     """A difference between two levels is in dB, whatever they refer to."""
     return "dB" if unit in ("dBm", "dBi", "dBc", "dBc/Hz", "dBm/Hz") else unit
 
@@ -236,7 +238,7 @@ def _spread_text(u: float | None, unit: str) -> str:
     """Write two digits."""
     if u is None:
         return _NOT_EVALUATED
-    unit = _difference_unit(unit)
+    unit = difference_unit(unit)
     if not u:
         return format_quantity(u, unit)
     return format_to_place(u, unit, math.floor(math.log10(float(f"{abs(u):.1e}"))) - 1)

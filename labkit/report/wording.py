@@ -27,6 +27,10 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:] if text.split(" ")[0].islower() else text
 
 
+def subject_text(device: str, serial: str) -> str:
+    return ", ".join(filter(None, (device, serial and f"serial {serial}")))
+
+
 def value_text(value: object, unit: str = "") -> str:
     """Write a setting in full.
 

@@ -101,7 +101,7 @@ def measure(tmp_path):
 
 @pytest.fixture
 def installed(monkeypatch):
-    monkeypatch.setattr(sections, "find_procedure", lambda name: PROBE)
+    monkeypatch.setattr(sections, "procedure_of", lambda run: PROBE)
 
 
 def test_a_report_gives_results_first_and_then_how_they_were_got(measure, installed):
@@ -182,7 +182,7 @@ def test_a_procedure_that_is_not_installed_still_gets_a_report(measure):
     ("broken", "said"), [(lambda run: 1 / 0, "could not make its plots"), (lambda run: [3], "could not be drawn")]
 )
 def test_a_procedures_broken_plots_are_named_and_the_results_stand(measure, monkeypatch, broken, said):
-    monkeypatch.setattr(sections, "find_procedure", lambda name: dataclasses.replace(PROBE, plots=broken))
+    monkeypatch.setattr(sections, "procedure_of", lambda run: dataclasses.replace(PROBE, plots=broken))
     text = Page(write_report(measure())).text
     assert said in text
     assert "25.0 kW" in text
