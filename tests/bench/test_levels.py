@@ -53,15 +53,15 @@ def path(*parts):
     return f"paths: {{power-meter: [{', '.join(parts)}]}}"
 
 
-def test_a_plan_that_would_burn_the_mount_behind_a_twt_is_refused_before_rf_goes_on(make, tmp_path):
+def test_a_plan_that_would_burn_the_mount_behind_a_twt_is_refused_before_rf_goes_on(make, tmp_path, capsys):
     plan = tmp_path / "plan.toml"
     plan.write_text('[[steps]]\nrun = "power"\nparameters.level = "0 dBm"\n', encoding="utf-8")
     bench = make()
     assert main(["run", str(plan), "--bench", bench.label, "--out", str(tmp_path / "plan")]) == 3
-    (run,) = map(labkit.load_run, (tmp_path / "plan").rglob("*.h5"))
+    said = capsys.readouterr().err
     # 0 dBm + 40 dB - 20 dB
-    assert "the mount of power-meter could get an average power of 100 mW (+20.0 dBm)" in run.meta["error"]
-    assert "limit of 30 mW (+14.8 dBm) (the driver's figure, unconfirmed)" in run.meta["error"]
+    assert "the mount of power-meter could get an average power of 100 mW (+20.0 dBm)" in said
+    assert "limit of 30 mW (+14.8 dBm) (the driver's figure, unconfirmed)" in said
 
     sent = []
     write = bench.source._switch_rf
