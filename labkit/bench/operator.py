@@ -120,9 +120,7 @@ def _prompt(text: str) -> str:
     try:
         return input()
     except (EOFError, NotImplementedError):  # Windows calls NUL a terminal; a notebook may run with nobody at it
-        raise InputError(
-            "this step needs an operator, and there is no terminal to ask on: its input has ended"
-        ) from None
+        raise InputError("this step needs an operator, and there is no terminal: its input has ended") from None
 
 
 def _drop_typed_ahead() -> None:

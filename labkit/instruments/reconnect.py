@@ -11,7 +11,7 @@ from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from labkit.errors import InstrumentError, LabkitError, MeasurementError, SafetyError
-from labkit.scpi import CommandError, Divergence
+from labkit.scpi import Divergence
 
 if TYPE_CHECKING:
     from labkit.instruments.base import Instrument
@@ -115,13 +115,14 @@ class Mender:
         emitting, stops, retakes = getattr(instrument, "_emitting", False), self._stops, 0
         if name == "meet_again":  # a new run relies on nothing that came before
             self._zeroed, self._read = False, None
-        if name == "meet_again" or (name == "configure" and link.losses != self._losses and not emitting):
-            self._script.clear()  # nothing is gained by restoring what is about to be replaced
+            self._script.clear()
         failure: LabkitError | None = None
         while True:
             losses = link.losses
             if losses != self._losses:
                 self._reconnect(failure)
+                if name == "configure" and not emitting:  # old settings would spoil one that keeps the present sweep
+                    self._script.clear()
             try:
                 if losses != self._losses:
                     self._restore(emitting, rf_after and stops == self._stops)
@@ -196,7 +197,9 @@ class Mender:
             return True
         try:
             found = self._read()
-        except (CommandError, MeasurementError):
+        except (InstrumentError, MeasurementError) as error:
+            if self._link.lost or isinstance(error, Divergence):
+                raise
             return False
         known = [self._settings, *(self._pending[:1] if self._pending else ())]
         return all(any(getattr(found, f.name) == getattr(each, f.name) for each in known) for f in fields(found))

@@ -115,8 +115,8 @@ def test_smb_refuses_a_level_above_its_hidden_limit():
 
 
 def test_smb_notices_a_limit_lowered_since():
-    steps = [EMPTY_QUEUE, checked("POW:POW?", "-10"), checked("OUTP ON"), checked("OUTP?", "1"), checked("*OPC?", "1")]
-    steps += [checked("OUTP:PROT:TRIP?;:POW:POW?;:POW:LIM?", "0;-10;-20"), *MADE_SAFE]
+    steps = [EMPTY_QUEUE, checked("*CLS"), checked("POW:POW?", "-10"), checked("OUTP ON"), checked("OUTP?", "1")]
+    steps += [checked("*OPC?", "1"), checked("OUTP:PROT:TRIP?;:POW:POW?;:POW:LIM?", "0;-10;-20"), *MADE_SAFE]
     with expect(RsSmb100a, SMB, *steps) as source, pytest.raises(MeasurementError, match="unlevelled"), source.rf_on():
         pass
 

@@ -11,6 +11,8 @@ import pytest
 import labkit
 from labkit.errors import InstrumentError, MeasurementError
 from labkit.instruments import AnalyzerSettings, CounterSettings, MeterSettings, SourceSettings, Sweep
+from labkit.results import Findings
+from labkit.run.procedure import find_procedure
 from labkit.scpi import CommandError
 from labkit.testing import Lab
 
@@ -161,9 +163,9 @@ def test_one_thread_polls_while_another_fetches(transport):
 # Lost link
 
 
-def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(transport, tmp_path):
+def test_a_link_lost_for_good_between_two_angles_is_named_and_the_points_survive(transport, tmp_path):
     lab = transport("range", noise=False)
-    lab.inject("positioner", "drop", command="ASK", nth=5, obeyed=False)
+    lab.inject("positioner", "drop", command="ASK", nth=5, obeyed=False, lasting=True)
     with pytest.raises(InstrumentError, match="no connection to positioner") as caught:
         labkit.run_procedure("antenna-pattern", lab.open_bench(), out=tmp_path, start=-10, stop=10, step=1)
     run = labkit.load_run(caught.value.run.path)
@@ -172,16 +174,25 @@ def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(transpor
     assert lab.open("source").query("OUTP?") == "0"
 
 
-def test_rf_goes_off_over_a_new_connection_and_the_old_settings_are_distrusted(transport):
+def test_one_drop_between_two_angles_costs_no_point_and_is_archived(tmp_path):
+    acquiring = replace(find_procedure("antenna-pattern"), analyse=lambda *_: Findings())
+    with Lab("range", noise=False) as lab:
+        lab.inject("positioner", "drop", command="ASK", nth=3, obeyed=False)
+        run = labkit.run_procedure(acquiring, lab.open_bench(), out=tmp_path, start=-2, stop=2, step=1)
+    assert run.raw["angle"] == pytest.approx([-2, -1, 0, 1, 2], abs=0.2)
+    assert "the link to positioner was lost and made again" in run.warnings
+
+
+def test_rf_goes_off_over_a_new_connection_when_every_retake_fails(transport):
     lab = transport("coax", noise=False)
     vna = swept(lab)
-    lab.inject("vna", "drop", command="OUTP ON")
+    fault = lab.inject("vna", "drop", command="OUTP ON", lasting=True)
+    vna.warn = lambda _: None
     with pytest.raises(InstrumentError, match="no connection to vna"):
         vna.measure()
     assert lab.open("vna").query("OUTP?") == "0"
-    with pytest.raises(InstrumentError, match=r"was lost .* configure"):
-        vna.measure()
-    vna.configure(SWEEP)
+    assert fault.struck == 4
+    lab.mend()
     assert np.abs(vna.measure().s).max() > 0.5
 
 

@@ -10,6 +10,7 @@ from labkit.instruments import SourceSettings
 MXG = "Agilent Technologies, N5183B, MY62221294, B.01.96"
 ON = [
     EMPTY_QUEUE,
+    checked("*CLS"),
     checked("POW?;:POW:OFFS?", "-10;0"),
     checked("OUTP ON"),
     checked("OUTP?", "1"),
@@ -36,7 +37,7 @@ def test_a_refused_level_sends_nothing(level, error):
 
 
 def test_a_level_hidden_by_an_offset_does_not_go_on():
-    with expect(KeysightMxg, MXG, EMPTY_QUEUE, checked("POW?;:POW:OFFS?", "-10;-30"), *off()) as source:
+    with expect(KeysightMxg, MXG, *ON[:2], checked("POW?;:POW:OFFS?", "-10;-30"), *off()) as source:
         source.ceiling_dbm = 0
         with pytest.raises(SafetyError, match="20 dBm"), source.rf_on():
             pass

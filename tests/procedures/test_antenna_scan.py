@@ -108,13 +108,14 @@ def test_a_link_lost_between_two_angles_is_named_and_the_points_survive(tmp_path
 
         def move(angle_deg):
             if angle_deg == -2:
-                lab.inject("positioner", "drop", obeyed=False)
+                lab.inject("positioner", "drop", obeyed=False, lasting=True)
             return move_to(angle_deg)
 
         bench.positioner.move_to = move
         with pytest.raises(labkit.LabkitError, match="no connection to positioner") as caught:
             acquire(tmp_path, bench, start=-5, stop=5)
         assert lab.open("source").query("OUTP?") == "0"
+        lab.mend()
     run = labkit.load_run(caught.value.run.path)
     assert run.status == "failed" and run.raw["level"].size == 3
     assert run.raw["angle"] == pytest.approx([-5, -4, -3], abs=0.15)

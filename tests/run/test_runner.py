@@ -48,12 +48,13 @@ def test_every_way_out_leaves_the_bench_safe_and_the_readings_archived(bench, tm
         leave_rf_on_and_table_turning(session)
         stop()
 
+    handler = signal.getsignal(signal.SIGINT)
     with pytest.raises(raised) as caught:
         labkit.run_procedure(toy(acquire, needs=["source", "positioner"]), bench, out=tmp_path)
     assert_safe(bench)
     run = labkit.load_run(caught.value.run.path)
     assert (run.status, run.path.suffix, run.raw["level"].tolist()) == (status, ".h5", [-3.0])
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) == handler
 
 
 def test_a_procedure_that_forgets_is_made_safe_too(bench, tmp_path):

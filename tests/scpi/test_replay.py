@@ -94,11 +94,19 @@ def test_any_number_of_polls_replays(polls):
 )
 def test_a_recorded_failure_replays_as_that_failure(fault, cause, tmp_path):
     with Lab("coax") as lab:
-        lab.inject("source", fault, command="OUTP ON")
+        lab.inject("source", fault, command="OUTP ON", lasting=fault == "drop")
         with pytest.raises(InstrumentError, match=cause) as first:
             labkit.run_procedure("frequency", lab.open_bench(), out=tmp_path)
     with pytest.raises(InstrumentError, match=cause):
         labkit.run_procedure("frequency", f"replay:{first.value.run.path}", out=tmp_path)
+
+
+def test_a_reconnection_replays(tmp_path):
+    with Lab("coax") as lab:
+        lab.inject("counter", "drop", command="INIT")
+        run = labkit.run_procedure("frequency", lab.open_bench(), out=tmp_path)
+    assert any("was lost and made again" in text for text in run.warnings)
+    assert_same(labkit.run_procedure("frequency", f"replay:{run.path}", out=tmp_path), run)
 
 
 @given(name=st.text(min_size=1), data=st.binary() | st.text().map(lambda text: text.strip(" ")), note=st.text())
