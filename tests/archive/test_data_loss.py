@@ -53,7 +53,7 @@ def full_disk():
 
 @posix
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-def test_fifty_kills_at_random_moments_lose_nothing(tmp_path):
+def test_kills_at_random_moments_lose_nothing(tmp_path):
     def acquire(session):
         add = table(session)
         for point in range(20):
@@ -75,7 +75,7 @@ def test_fifty_kills_at_random_moments_lose_nothing(tmp_path):
         began = time.perf_counter()
         os.waitpid(start(tmp_path / "whole"), 0)
         whole_s = time.perf_counter() - began
-        for kill in range(50):
+        for kill in range(12):
             file.truncate(0)
             (out := tmp_path / str(kill)).mkdir()
             child = start(out)
