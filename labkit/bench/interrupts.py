@@ -33,6 +33,8 @@ class Interrupts:
         for number, handler in self._previous.items():
             if signal.getsignal(number) == self._handle:
                 signal.signal(number, handler)
+            if self.received and isinstance(outer := getattr(handler, "__self__", None), Interrupts):
+                outer.received = True  # a plan must stop, even if the run that held the signal back ended well
 
     def _takes_over(self, handler: object) -> bool:
         """What nohup ignores stays ignored; a handler that C code set could not be put back."""
