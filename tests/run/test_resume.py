@@ -80,7 +80,7 @@ def test_it_goes_on_from_the_first_missing_point_in_a_new_file(half):
     assert "both sides of that gap" in run.warnings[-1]
     assert run.meta["progress"]["done"] == 6
     assert half.path.read_bytes() == before
-    with pytest.raises(InputError, match="resumed1.h5 is complete"):
+    with pytest.raises(InputError, match=r"resumed1\.h5 is complete"):
         resume_run(half.path, procedure=own(sweep))
 
 
@@ -153,7 +153,17 @@ def test_only_the_connections_that_hold_are_asked_for_again(tmp_path, monkeypatc
 
 
 def test_a_calibration_keeps_its_standards_with_their_ages(tmp_path, monkeypatch):
-    half = stopped(monkeypatch, "cal_load_1", 0, labkit.run_procedure, "calibrate", "sim:coax", out=tmp_path, points=5, method="sol")  # fmt: skip
+    half = stopped(
+        monkeypatch,
+        "cal_load_1",
+        0,
+        labkit.run_procedure,
+        "calibrate",
+        "sim:coax",
+        out=tmp_path,
+        points=5,
+        method="sol",
+    )
     bench = labkit.open_bench("sim:coax")
     bench.clock.sleep(3600)
     run = resume_run(half, bench)
