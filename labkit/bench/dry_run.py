@@ -31,6 +31,7 @@ class _Account:
     steps: list[tuple[float, str]] = field(default_factory=list)
     refusals: dict[object, str] = field(default_factory=dict)
     stopped: str = ""
+    ended: bool = False
 
 
 class Rehearsal:
@@ -51,6 +52,7 @@ class Rehearsal:
         self._models: dict[str, str] = {}
         self._uncounted_s = simulation.clock.now()
         self._aside = False
+        self._last_error: BaseException | None = None
 
     def begin(self, procedure: str, needs: Collection[str], parameters: Mapping[str, Any]) -> None:
         """Open the account of a run, and wire the stand-ins for it."""
@@ -65,7 +67,7 @@ class Rehearsal:
     def resource(self, name: str) -> str:
         """Return where the simulator answers for an instrument, which is about to be connected."""
         if not self._accounts:
-            self.begin("", [each for each in self._setup.instruments if each in self.simulation.instruments], {})
+            self._begin_by_hand()
         if not self._stage:
             return self._setup.instruments[name].resource
         if name in self._stage.absent:
@@ -78,9 +80,23 @@ class Rehearsal:
         self._models[name] = self._stage.models[name] if self._stage else f"{identity.maker} {identity.model}".strip()
         go_past_refusals(instrument, partial(self._refused, name))
 
+    def end(self, failure: BaseException | None) -> None:
+        """Close the account of a run."""
+        if failure:
+            self.stopped(failure)
+        self._account.ended = True
+        if self._stage:
+            self._stage.leave()
+
     def stopped(self, error: BaseException) -> None:
-        """Record why the present run did not reach its end."""
+        """Record why a run did not reach its end, or was refused before it began."""
+        if error is self._last_error:
+            return
+        self._last_error = error
+        if not self._accounts or (self._account.ended and not hasattr(error, "run")):
+            self._accounts.append(_Account("a run that did not begin", self._now_s))
         account = self._account
+        account.ended = True
         account.stopped = str(error) or type(error).__name__
         if isinstance(error, CommandError) or hasattr(error, "nearest"):
             account.refusals[str(error)] = str(error)
@@ -151,8 +167,14 @@ class Rehearsal:
     @property
     def _account(self) -> _Account:
         if not self._accounts:
-            self._accounts.append(_Account("", self._now_s))
+            self._begin_by_hand()
         return self._accounts[-1]
+
+    def _begin_by_hand(self) -> None:
+        """Open an account for instruments that are used from Python, outside any run."""
+        self.begin("", [each for each in self._setup.instruments if each in self.simulation.instruments], {})
+        if self._stage:
+            self._stage.leave()
 
     def _refused(self, name: str, key: str, text: str) -> None:
         self._account.refusals.setdefault((name, key), text)

@@ -67,8 +67,9 @@ class Forecast:
             if run.stopped:
                 raise InputError(f"the dry run of {run.procedure} stopped: {run.stopped}")
 
-    def summary(self) -> dict[str, Any]:
-        """Return it as JSON holds it, in seconds and watts."""
+    def summary(self, *, last: bool = False) -> dict[str, Any]:
+        """Return it as JSON holds it, in seconds and watts. With `last`, `runs` holds only the last."""
+        listed = len(self.runs) - 1 if last else 0
         return {
             "complete": self.complete,
             "total_s": self.total_s,
@@ -81,8 +82,9 @@ class Forecast:
             "stand_ins": list(self.stand_ins),
             "runs": [
                 asdict(run) | {"steps": [{"time_s": time_s, "text": text} for time_s, text in run.steps]}
-                for run in self.runs
+                for run in self.runs[listed:]
             ],
+            "run_count": len(self.runs),
         }
 
     def text(self) -> str:

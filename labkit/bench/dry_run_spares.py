@@ -17,6 +17,9 @@ def spare(
     """Return a part with this port that suits the name, and its description; empty for a mere termination."""
     at = format_quantity(frequency_hz, "Hz")
     pad_db = parameters.get("pad") if isinstance(parameters.get("pad"), float) else 20.0
+    ends = parameters.get("start"), parameters.get("stop")
+    span_hz = ends[1] - ends[0] if isinstance(ends[0], float) and isinstance(ends[1], float) else 0.0
+    q = max(1000.0, 30 * frequency_hz / span_hz) if span_hz > 0 else 1000.0
     if name.startswith("termination"):
         return {"type": "load", "swr": 1.05}, ""
     if name in ("guide", "short-guide"):
@@ -27,8 +30,8 @@ def spare(
             f"a band-pass filter at {at}, 4 % wide",
         ),
         "resonator": (
-            {"type": "transmission-wavemeter", "dial": frequency_hz, "q": 1000},
-            f"a cavity at {at} with a Q of 1000",
+            {"type": "transmission-wavemeter", "dial": frequency_hz, "q": q},
+            f"a cavity at {at} with a Q of {q:.0f}",
         ),
         "coupler": ({"type": "coupler", "coupling": 20, "loss": 0.4, "terminated": False}, "a 20 dB coupler"),
         "magic-tee": ({"type": "magic-tee", "guide": _guide(frequency_hz, kit)}, "a magic tee"),
@@ -38,7 +41,7 @@ def spare(
         "vane": ({"type": "rotary-vane", "length": 0, "angle": 0}, "a rotary-vane attenuator"),
         "phase-shifter": ({"type": "phase-shifter", "length": 0, "phase": 0}, "a phase shifter"),
         "amplifier": (
-            {"type": "power-amplifier", "gain": 20, "p1db": 2, "isolation": 45, "swr": 1.3},
+            {"type": "power-amplifier", "gain": 20, "p1db": "2 dBm", "isolation": 45, "swr": 1.3},
             "an amplifier of 20 dB that compresses at +2 dBm",
         ),
         "test-mount": (

@@ -19,12 +19,15 @@ from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Setup
 from labkit.errors import InputError
 from labkit.formats import load_kit
+from labkit.schema import merge
 from labkit.sim.description import Description, Entry
 from labkit.sim.stand_ins import StandIns
 from labkit.units import format_quantity
 
 _USUAL_HZ = 10e9
 _USUAL_PULSE_S = (1e-6, 1e-3)
+_OF_PULSES = ("peak-power", "pulse-spectrum")
+_UNMOVED = "first-device"
 _KLYSTRON_DBM = 15.0
 # What each role likes at its input: the average for a power meter, and the top of a pulse for the others.
 _LIKED_DBM = {"power-meter": 3.0, "analyzer": -10.0, "counter": 0.0, "scope": 10.0}
@@ -62,6 +65,9 @@ class Stage:
                 table["resource"] = _address(entry.resource, addresses)
             if setup.role_of(name) == "analyzer" and setup.range.trigger and "positioner" in setup.instruments:
                 table["figures"] = {"trigger_inputs": {1: "positioner"}}
+            if name == "power-meter" and setup.mount and isinstance(setup.mount.calibration_factor, float):
+                label = {"calibration_factor": setup.mount.calibration_factor, "swr": min(setup.mount.swr or 1.2, 100)}
+                table = merge(table, {"figures": {"mount": label}})
             entries[name] = Entry(table, f"instruments.{name}", folder)
         # A text of its own makes it a world of its own, so that no later dry run finds its calibrations.
         description = Description("dry run", f"# dry run {uuid.uuid4().hex}", folder, instruments=entries)
@@ -71,7 +77,7 @@ class Stage:
         for name in self._of_role("vna"):
             self.simulation.instruments[name]["output"] = False
         self._parameters: Mapping[str, Any] = {}
-        self._frequency_hz = _USUAL_HZ
+        self._frequency_hz, self._pulsed = _USUAL_HZ, False
         self.kit = ""
         """The kit whose standards the operator picks up."""
 
@@ -85,16 +91,23 @@ class Stage:
         stated_kit = parameters.get("kit")
         self.kit = _located(stated_kit, Path()) if isinstance(stated_kit, str) else _located(setup.kit, self._folder)
         self._frequency_hz = self._working_hz()
+        self._pulsed = setup.device.pulsed or procedure in _OF_PULSES
         roles = {setup.role_of(name) for name in needs}
         receivers = [name for name in self._of_role(*_LIKED_DBM) if name in needs or name in setup.paths]
         if procedure.startswith("antenna-") or (procedure and "positioner" in roles):
-            self._wire_range()
+            self._wire_range([] if roles & {"source", "vna"} else [name for name in receivers if name in needs])
         else:
             if "vna" in roles and "vna" in simulation.instruments:
-                simulation.operate({"vna.1": "dut.1", "vna.2": "dut.2"})
+                simulation.place(_UNMOVED, self._spare("dut", 2, quietly=True))
+                simulation.operate({"vna.1": f"{_UNMOVED}.1", "vna.2": f"{_UNMOVED}.2"})
             if roles & {*_LIKED_DBM, "source", "supply"}:
                 self._wire_device(receivers)
         simulation.keep_as_home()
+
+    def leave(self) -> None:
+        """After a run: list the device that the VNA began with, if the operator never took it off."""
+        if _UNMOVED in self.simulation.names and self.simulation.world.mate(f"{self.simulation.names[_UNMOVED]}.1"):
+            self._spare("dut", 2)
 
     def _of_role(self, *roles: str) -> list[str]:
         return [name for name in self.models if self._setup.role_of(name) in roles]
@@ -115,7 +128,7 @@ class Stage:
             return load_kit(self.kit, Path()) if self.kit else None
         return None
 
-    def _spare(self, name: str, port: int) -> dict[str, Any]:
+    def _spare(self, name: str, port: int, *, quietly: bool = False) -> dict[str, Any]:
         kit = self._kit()
         if kit and name in kit.standards:
             return {"type": "standard", "name": name, "kit": self.kit}
@@ -126,11 +139,11 @@ class Stage:
             table = {
                 "type": "power-amplifier",
                 "gain": min(gain_db, 120),
-                "p1db": gain_db - 18,
+                "p1db": f"{gain_db - 18} dBm",
                 "isolation": gain_db + 30,
             }
             words = f"an amplifier of {gain_db:g} dB"
-        if words:
+        if words and not quietly:
             self._note(f"{'device' if name == 'dut' else name}: {words}")
         return table
 
@@ -138,9 +151,8 @@ class Stage:
         """The device, with a path to each receiver."""
         setup, simulation, device = self._setup, self.simulation, self._setup.device
         paths = {name: self._read(setup.paths.get(name, []), f"paths.{name}") for name in receivers}
-        width_s = device.pulse_width or min(_USUAL_PULSE_S[0], (device.pulse_period or math.inf) / 10)
-        period_s = device.pulse_period or max(_USUAL_PULSE_S[1], 10 * width_s)
-        duty_db = 10 * math.log10(width_s / period_s) if device.pulsed else 0.0
+        width_s, period_s = self._pulse_s()
+        duty_db = 10 * math.log10(width_s / period_s) if self._pulsed else 0.0
         # The device's level that would suit each receiver.
         suits_dbm = {
             name: _LIKED_DBM[role] + sum(map(self._loss_db, path)) - duty_db * (role == "power-meter")
@@ -168,6 +180,11 @@ class Stage:
                 self._note(f"paths.{name}: a direct connection")
             self._end_at(end, name)
 
+    def _pulse_s(self) -> tuple[float, float]:
+        device = self._setup.device
+        width_s = device.pulse_width or min(_USUAL_PULSE_S[0], (device.pulse_period or math.inf) / 10)
+        return width_s, device.pulse_period or max(_USUAL_PULSE_S[1], 10 * width_s)
+
     def _driven_device(self) -> str:
         """Put the device after the source, and return its output."""
         table = self._amplifier() or _table(PathElement(name="device", loss=-(self._setup.device.gain or 0.0)))
@@ -182,10 +199,10 @@ class Stage:
         device = self._setup.device
         if not device.saturated_output:
             return None
+        p1db_w = device.saturated_output * math.sqrt(1 - 10**-0.2)  # by the part's law, which then saturates there
         most_dbm = 10 * math.log10(device.saturated_output) + 30
         gain_db = min(most_dbm - device.drive if device.gain is None else device.gain, 120.0)
-        self._note(f"device: an amplifier of {gain_db:.3g} dB that compresses 2 dB below its saturated output")
-        return {"type": "power-amplifier", "gain": gain_db, "p1db": most_dbm - 2, "isolation": abs(gain_db) + 60}
+        return {"type": "power-amplifier", "gain": gain_db, "p1db": p1db_w, "isolation": abs(gain_db) + 60}
 
     def _transmitter(self, level_dbm: float, width_s: float, period_s: float) -> tuple[str, float | None]:
         """Return its port, and its level unless the file states that."""
@@ -201,7 +218,7 @@ class Stage:
             power_w = device.peak_power or 10 ** (level_dbm / 10 - 3)
             table |= {"type": "transmitter", "power": power_w, "harmonics": [-35]}
             words = f"a transmitter of {format_quantity(power_w, 'W', 3)} at {at}"
-            if device.pulsed:
+            if self._pulsed:
                 table |= {"width": width_s, "prf": 1 / period_s, "rise": width_s / 100, "fall": width_s / 100}
                 words += f", on for {format_quantity(width_s, 's')} in every {format_quantity(period_s, 's')}"
         name = self.simulation.place("transmitter", table)
@@ -213,8 +230,11 @@ class Stage:
         self._note(f"device: {words}{guessed}")
         return f"{name}.1", None if device.peak_power and not setup.repeller else level_dbm
 
-    def _wire_range(self) -> None:
-        """Two antennas, between the first pair of instruments that can send and receive."""
+    def _wire_range(self, listeners: list[str]) -> None:
+        """Two antennas, between the first pair of instruments that can send and receive.
+
+        `listeners` are the receivers of a run that uses no source, and so has a transmitter.
+        """
         stated, simulation = self._setup.range, self.simulation
         wavelength_m = _WAVE_M_HZ / self._frequency_hz
         aperture_m = stated.aperture or stated.antennas.dut.aperture or 10 * wavelength_m
@@ -237,7 +257,12 @@ class Stage:
             simulation.place(name, table)
         simulation.operate({"horn.2": "range.1", "range.2": "dut.2"})
         taker = next((name for name in ("analyzer", "power-meter") if {name, "source"} <= self.models.keys()), "vna")
-        if taker in self.models:
+        if listeners:
+            simulation.world.connect(self._transmitter(0.0, *self._pulse_s())[0], f"{simulation.names['horn']}.1")
+            name = listeners[0]
+            path = self._read(self._setup.paths.get(name, []), f"paths.{name}")
+            self._end_at(self._chain(f"{simulation.names['dut']}.1", path, name), name)
+        elif taker in self.models:
             cable = [PathElement(name="cable", loss=0.0)]  # for the operator to move to another receiver
             transmit = self._read(stated.transmit, "range.transmit") or cable
             end = self._chain("vna.1" if taker == "vna" else "source.1", transmit, "transmitting antenna")

@@ -97,6 +97,10 @@ def conduct(
             failure = _acquire(procedure, plan, session, interrupts)
         finally:
             bench.listener = None
+        if bench.rehearsal:
+            bench.rehearsal.end(failure)
+            with suppress(ArchiveError):
+                journal.state({"forecast": bench.forecast().summary(last=True)})
         if failure and not (session.accepted if gap else session.begun or journal.variables):
             journal.delete()
             raise failure
