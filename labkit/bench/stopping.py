@@ -24,8 +24,8 @@ def make_safe(instruments: Mapping[str, Instrument[Any]], warn: Callable[[str], 
     hazards = {name: each for name, each in instruments.items() if isinstance(each, Emitter | Positioner)}
     with Interrupts(held=True) as interrupts:
         # All get their command before any is waited for: a dead one holds up the rest for its timeout.
-        for instrument in hazards.values():
-            instrument._begin_safe()
+        for hazard in hazards.values():
+            hazard._begin_safe()
         for name, instrument in {**hazards, **instruments}.items():
             try:
                 instrument.make_safe()
