@@ -149,16 +149,19 @@ class Run:
         if self.status != "complete":
             optional["progress"] = self.meta.get("progress")
             optional["measured"] = {name: list(self.raw.shape(name)) for name in self.raw}
+        with self._open() as file:  # not `results`, whose budgets would slow a listing
+            results = {
+                name: {"value": _finite(float(item[()])), "unit": _unit(item), "U95": _finite(_u95(item))}
+                for name, item in file.get("results", {}).items()
+                if item.shape == ()
+            }
         return {
             "path": str(self.path),
             "procedure": self.procedure,
             "status": self.status,
             "simulated": self.simulated,
             "warnings": self.warnings,
-            "results": {
-                name: {"value": _finite(result.value), "unit": result.unit, "U95": _finite(result.U95)}
-                for name, result in self.results.items()
-            },
+            "results": results,
         } | {name: text for name, text in optional.items() if text}
 
     @contextmanager
@@ -293,11 +296,15 @@ def _result(file: h5py.File, name: str) -> Result:
     return Result(
         value=None if math.isnan(value) else value,
         unit=_unit(dataset),
-        U95=float(dataset.attrs["U95"]) if "U95" in dataset.attrs else None,
+        U95=_u95(dataset),
         description=dataset.attrs.get("long_name", ""),
         note=dataset.attrs.get("comment", ""),
         budget=_budget(file["budgets"][name]) if f"budgets/{name}" in file else (),
     )
+
+
+def _u95(dataset: h5py.Dataset) -> float | None:
+    return float(dataset.attrs["U95"]) if "U95" in dataset.attrs else None
 
 
 def _budget(group: h5py.Group) -> tuple[Contribution, ...]:
