@@ -144,7 +144,7 @@ def _plan_lines(plan: "PlanRun") -> list[str]:
         if run:
             lines += [f"{'':16}{check}" for check in checks_of(run) if check.outcome != "pass"]
             lines += [f"{'':16}warning: {text}" for text in run.warnings]
-    verdict = f"  verdict: {plan.verdict.upper()}" if plan.verdict else ""
+    verdict = f"  verdict: {plan.verdict.upper()}{', of a stand-in' * plan.dry_run}" if plan.verdict else ""
     return [*lines, *filter(None, [verdict]), f"  runs:    {plan.tally()}", f"  record:  {plan.path}"]
 
 

@@ -116,8 +116,9 @@ class _Arrays:
     """Finds traces by name. Raw readings count for a script only: a procedure's are not corrected."""
 
     def __init__(self, names: Iterable[str], describe: Callable[[str], Array], run: Run) -> None:
-        self._own = dict.fromkeys(run.raw if "script" in run.meta else (), run.raw.describe)
-        self._own |= dict.fromkeys(names, describe)
+        self._own = dict.fromkeys(names, describe)
+        for name in run.raw if "script" in run.meta else ():
+            self._own.setdefault(name, run.raw.describe)
 
     def find(self, name: str) -> str | None:
         return next((each for each in (f"{name}_trace", f"{name}_by_frequency", name) if each in self._own), None)
@@ -139,8 +140,10 @@ class _Arrays:
             further = ", ".join(f"{dim} (1 to {size})" for dim, size in zip(array.dims[1:], shape[1:], strict=True))
             raise InputError(f"{found} takes {f'an index in brackets for: {further}' if further else 'no index'}")
 
+        column: tuple[slice | int, ...] = (slice(None), *(i - 1 for i in index))
+
         def pick(key: str) -> _Real:
-            return np.asarray(self._get(key).values[(slice(None), *(i - 1 for i in index))], dtype=np.float64)
+            return np.asarray(self._get(key).values[column], dtype=np.float64)
 
         y, band, along = pick(found), None, array.dims[0]
         if {f"{found}_low", f"{found}_high"} <= self._own.keys():

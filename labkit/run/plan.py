@@ -23,7 +23,7 @@ from labkit.units import Seconds, format_quantity, parse_quantity
 MOST_STEPS = 200
 MOST_RUNS = 10_000
 _FILE = re.compile(r".*\.(toml|h5|csv|s\d+p|ts)", re.IGNORECASE)
-_Then = Literal["stop", "next-device", "continue"]
+_Then = Annotated[Literal["stop", "next-device", "continue"], BeforeValidator(lambda given: str(given).lower())]
 _Serial = Annotated[
     str, BeforeValidator(lambda given: str(given) if type(given) is int else given), Field(min_length=1, max_length=200)
 ]
@@ -99,12 +99,12 @@ def load_plan(path: Path, bench: Bench, serials: Sequence[str] | None = None, de
     steps: dict[str, tuple[bool, list[Job]]] = {}
     room = MOST_RUNS
     for number, step in enumerate(plan.steps, 1):
-        name = step.name or Path(step.run).stem
+        name = step.name or Path(step.run).stem.lower()
         try:
             if name in steps:
                 raise InputError("an earlier step has this name; give this one its own `name`")
             is_script = step.run.lower().endswith(".py")
-            procedure = find_procedure(path.parent / step.run if is_script else step.run)
+            procedure = find_procedure(path.parent / step.run if is_script else step.run.lower())
             once = not procedure.has_device if step.once is None else step.once
             copies = 1 if once else len(plan.serials) or 1
             _check_references(step, steps, once and bool(plan.serials))

@@ -104,12 +104,12 @@ def _build(
     file = inspect.unwrap(measure).__code__.co_filename
     text = "".join(linecache.getlines(file))
     about = inspect.getdoc(measure) or ""
-    first, *own = [*inspect.signature(measure).parameters.values()] or [None]
-    if first is None or first.default is not first.empty:
+    own = list(inspect.signature(measure).parameters.values())
+    if not own or own[0].default is not own[0].empty:
         raise InputError(f"{measure.__name__} must take the session first: def {measure.__name__}(session, ...)")
     if needs is None and not text:
         raise InputError(f"the source of {measure.__name__} cannot be read: give its instruments as needs=[...]")
-    names = _used(first.name, text) if needs is None else [needs] if isinstance(needs, str) else list(needs)
+    names = _used(own[0].name, text) if needs is None else [needs] if isinstance(needs, str) else list(needs)
 
     def acquire(plan: Schema, session: Session) -> None:
         if (returned := measure(session, **dict(plan))) is not None:
@@ -122,7 +122,7 @@ def _build(
         name=measure.__name__.replace("_", "-"),
         title=title,
         summary=about.partition("\n")[0],
-        parameters=_schema(measure, [each for each in own if each], about),
+        parameters=_schema(measure, own[1:], about),
         needs=lambda plan, setup: names,
         acquire=acquire,
         analyse=conclude,
