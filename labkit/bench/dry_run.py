@@ -78,6 +78,9 @@ class Rehearsal:
         """Take note of an instrument that has been connected."""
         name, identity = instrument.name, instrument.identity
         self._models[name] = self._stage.models[name] if self._stage else f"{identity.maker} {identity.model}".strip()
+        if self._stage and instrument.role == "power-meter" and getattr(instrument.options, "channel", 1) != 1:
+            instrument.options = instrument.options.model_copy(update={"channel": 1})
+            self.stand_in(f"{name}: its sensor is on the first channel")
         go_past_refusals(instrument, partial(self._refused, name))
 
     def end(self, failure: BaseException | None) -> None:

@@ -57,7 +57,7 @@ class Forecast:
     @property
     def complete(self) -> bool:
         """Whether every run reached its end."""
-        return not any(run.stopped for run in self.runs)
+        return bool(self.runs) and not any(run.stopped for run in self.runs)
 
     def check(self) -> None:
         """Raise an InputError if the real run would be refused, or would stop."""

@@ -156,8 +156,8 @@ def test_every_driver_has_a_model(bench_file):
         "ets-lindgren": '{slot = "3B"}',
         "newport-esp": "{axis = 2}",
     }
-    for number, name in enumerate(drivers):
-        resource = "manual" if name == "manual" else "an alias" if number % 2 else "GPIB0::1::INSTR"
+    for name in drivers:
+        resource = "manual" if name == "manual" else "an alias" if drivers[name].role == "voltmeter" else "GPIB0::1::INSTR"
         keys = f'role = "{drivers[name].role}", driver = "{name}", options = {options.get(name, "{}")}'
         lines.append(f'instruments.{name} = {{resource = "{resource}", {keys}}}')
     bench = open_bench(bench_file("\n".join(lines)), dry_run=True)
