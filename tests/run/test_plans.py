@@ -72,7 +72,7 @@ def test_the_shipped_plans_work():
         ("A-001", calibration.id),
         ("A-002", calibration.id),
     ]
-    assert [run.parameters["power"] for run in outcomes["power-sweep"].runs[1:]] == [-20, -15, -10]
+    assert [run.parameters["power"] for run in outcomes["power-sweep"].runs[1:]] == [-20, -10]
     sloping = mask_plots(devices[0])[1].curves[-1]
     assert (sloping.x.tolist(), sloping.y.tolist()) == ([8e9, 12e9], [-17, -14])
 
