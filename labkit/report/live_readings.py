@@ -47,8 +47,8 @@ class LiveReadings:
         for name in whole[:-_MOST_WHOLE]:
             del self._arrays[name]
 
-    def plots(self, most: int) -> list[LinePlot]:
-        """Plot what was measured last: of a table, its levels before its other columns."""
+    def plots(self) -> list[LinePlot]:
+        """Plot what was measured last, and one more: from the longest table, which a zero or check must not hide."""
         arrays = {name: self._arrays[name] for name in self._variables if name in self._arrays}
         order = {name: number for number, name in enumerate(arrays)}
         table_order = {array.dims[0]: order[name] for name, array in arrays.items() if array.rows is not None}
@@ -58,9 +58,14 @@ class LiveReadings:
             place = order[name] if array.rows is None else table_order[array.dims[0]]
             return interest(array) > 0, self._changed[name], interest(array), place, -order[name]
 
-        best = sorted(drawable(arrays), key=rank, reverse=True)[:most]
-        best = best[:1] + [name for name in best[1:] if interest(arrays[name]) or not interest(arrays[best[0]])]
-        return [raw_plot(name, arrays) for name in sorted(best, key=order.__getitem__)]
+        def kind(name: str) -> object:
+            return name if arrays[name].rows is None else (arrays[name].dims[0], arrays[name].unit)
+
+        names = sorted(drawable(arrays), key=rank, reverse=True)
+        chosen = names[:1]
+        if others := [name for name in names[1:] if interest(arrays[name]) and kind(name) != kind(names[0])]:
+            chosen.append(max(others, key=self._counts.__getitem__))
+        return [raw_plot(name, arrays) for name in sorted(chosen, key=order.__getitem__)]
 
 
 class _Table:

@@ -14,7 +14,6 @@ from labkit.report.wording import duration_text, heading, subject_text, utc_text
 
 _READING_S = 0.1  # the longest that one look keeps the journal open
 _READING_BYTES = 1 << 26
-_MOST_PLOTS = 2
 _MOST_WARNINGS = 20
 _QUIET_S = 120.0
 
@@ -91,7 +90,7 @@ class LiveRun:
             return
         self._drawn, self._figures, self._trouble = self._readings.version, [], ""
         try:
-            for plot in self._readings.plots(_MOST_PLOTS):
+            for plot in self._readings.plots():
                 svg = base64.b64encode(picture(plot, simulated=simulated)).decode()
                 self._figures.append((plot.title, f"data:image/svg+xml;base64,{svg}"))
         except Exception as error:  # odd readings must not hide the progress and the warnings

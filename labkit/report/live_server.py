@@ -42,7 +42,7 @@ class LiveServer(ThreadingTCPServer):
                 super().__init__((host, 0), _Handler)
         except (OSError, OverflowError, TypeError) as error:
             raise InputError(f"cannot listen on {host}: {error}. Give another --port or --host") from error
-        address = ipaddress.ip_address(self.server_address[0])
+        address = ipaddress.ip_address(str(self.server_address[0]))
         self.private = address.is_loopback
         self._names = {"localhost", host.lower()}
         if not self.private:

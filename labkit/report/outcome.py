@@ -1,6 +1,5 @@
 """A run's limits, gaps, readings and forecast as rows of plain text."""
 
-import math
 from typing import NamedTuple
 
 from labkit.archive import Run
@@ -51,10 +50,10 @@ def reading_rows(run: Run, units: dict[str, str]) -> Rows:
     for name, unit in list(units.items())[:_MOST_READINGS]:
         shape = run.raw.shape(name)
         text = f"{' × '.join(map(str, shape))} values{f' in {unit}' * bool(unit)}"
-        if len(shape) < 2 and math.prod(shape):
+        if len(shape) < 2 and all(shape):
             last = (run.raw.read(name, shape[0] - 1) if shape else run.raw[name]).item()
             last = f"{last:.6g} {unit}" if isinstance(last, complex) else _reading_text(last, unit)
-            text = f"{shape[0]} values, the last {last}" if math.prod(shape) > 1 else last
+            text = f"{shape[0]} values, the last {last}" if shape > (1,) else last
         rows.append((heading(name), text))
     if len(units) > _MOST_READINGS:
         rows.append(("More", f"The run file holds {len(units) - _MOST_READINGS} more arrays."))
@@ -79,7 +78,7 @@ def forecast_rows(run: Run) -> Rows:
     )
     rows = [("Time", time), *(("REFUSED", text) for text in own["refusals"])]
     rows += [("Refused settings", "none")] * (not own["refusals"])
-    so_far = ", in this run or one before it" * (len(forecast["runs"]) > 1)
+    so_far = ", in this run or one before it" * (forecast["run_count"] > 1)
     for name, level in forecast["levels"].items():
         average, peak = (format_quantity(level[key], "W", 3) for key in ("average_w", "peak_w"))
         rows.append((f"Greatest power at {name}", f"{average} average, {peak} peak{so_far}"))

@@ -65,7 +65,7 @@ def interest(array: Readings) -> int:
 def raw_plot(name: str, arrays: Mapping[str, Readings]) -> LinePlot:
     """Plot an array along its longest axis. Complex values are shown in dB."""
     array = arrays[name]
-    values, dims, title = array.values, array.dims, f"Raw: {array.description or name}"
+    values, dims, title = array.values, array.dims, f"Raw: {name}"
     last_only = array.rows is not None and len(values) == 1 and values.ndim > 1
     if last_only and array.rows is not None:
         values, dims, title = values[0], dims[1:], f"{title}, row {array.rows[0] + 1}"
@@ -85,6 +85,7 @@ def raw_plot(name: str, arrays: Mapping[str, Readings]) -> LinePlot:
         y = Axis("Magnitude", f"dB re 1 {array.unit}" if array.unit else "dB")
     if (count := math.prod(values.shape[:-1])) > _MOST_CURVES:
         title += f", {_MOST_CURVES} of {count} traces"
+    title += f" ({array.description})" * bool(array.description)
     across = np.broadcast_to(across, values.shape)
     curves = [
         Curve(f"{name}{list(index)}" if count > 1 else "", *_lifted(across[index], values[index]))

@@ -195,7 +195,7 @@ def test_thinning_keeps_a_single_spike_at_its_angle():
     for start in range(0, angle.size + 1, 20_000):  # each look ends between two columns of a point
         rows, late = slice(start, start + 20_000), slice(max(start - 1, 0), start + 19_999)
         readings.add(variables, {"angle": angle[rows], "time": angle[rows], "level": level[late]})
-    (plot,) = readings.plots(2)
+    (plot,) = readings.plots()
     x, y = plot.curves[0].x, plot.curves[0].y
     assert (plot.x.unit, plot.y.unit) == ("deg", "dBm") and len(x) < 6000
     assert (x[y.argmax()], y.max(), x[y.argmin()], y.min()) == (angle[12_345], -3, angle[150_000], -140)
@@ -206,6 +206,16 @@ def test_of_many_traces_the_last_is_drawn_against_its_own_times():
     times = np.arange(54.0).reshape(6, 9)
     readings = LiveReadings()
     readings.add(variables, {"t": times, "v": -times})
-    (plot,) = readings.plots(2)
+    (plot,) = readings.plots()
     assert (plot.title, plot.x.unit) == ("Raw: v, row 6", "s")
     np.testing.assert_array_equal([plot.curves[0].x, plot.curves[0].y], [times[-1], -times[-1]])
+
+
+def test_a_check_between_points_does_not_hide_the_scan():
+    variables = {"angle": column("deg", "point"), "level": column("dBm", "point"), "twin": column("dBm", "point")}
+    variables |= {"zero": column("W", "check"), "bias": column("V", "check")}
+    readings = LiveReadings()
+    readings.add(variables, dict.fromkeys(("angle", "level", "twin"), np.arange(9.0)))
+    assert [plot.title for plot in readings.plots()] == ["Raw: level"]
+    readings.add(variables, {"zero": np.zeros(1), "bias": np.ones(1)})
+    assert [plot.title for plot in readings.plots()] == ["Raw: level", "Raw: zero"]
