@@ -213,9 +213,9 @@ def test_of_many_traces_the_last_is_drawn_against_its_own_times():
 
 def test_a_check_between_points_does_not_hide_the_scan():
     variables = {"angle": column("deg", "point"), "level": column("dBm", "point"), "twin": column("dBm", "point")}
-    variables |= {"zero": column("W", "check"), "bias": column("V", "check")}
+    variables |= {"time": column("s", "check"), "zero": column("W", "check"), "bias": column("V", "check")}
     readings = LiveReadings()
     readings.add(variables, dict.fromkeys(("angle", "level", "twin"), np.arange(9.0)))
     assert [plot.title for plot in readings.plots()] == ["Raw: level"]
-    readings.add(variables, {"zero": np.zeros(1), "bias": np.ones(1)})
+    readings.add(variables, {"time": np.ones(1), "zero": np.zeros(1), "bias": np.ones(1)})
     assert [plot.title for plot in readings.plots()] == ["Raw: level", "Raw: zero"]
