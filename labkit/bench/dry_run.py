@@ -31,7 +31,8 @@ class _Account:
     steps: list[tuple[float, str]] = field(default_factory=list)
     refusals: dict[object, str] = field(default_factory=dict)
     stopped: str = ""
-    ended: bool = False
+    waiting_s: float = 0.0
+    end_s: float | None = None
 
 
 class Rehearsal:
@@ -51,13 +52,18 @@ class Rehearsal:
         self._accounts: list[_Account] = []
         self._models: dict[str, str] = {}
         self._uncounted_s = simulation.clock.now()
-        self._aside = False
+        self._aside = self._wired = False
         self._last_error: BaseException | None = None
 
     def begin(self, procedure: str, needs: Collection[str], parameters: Mapping[str, Any]) -> None:
         """Open the account of a run, and wire the stand-ins for it."""
+        account = self._account
+        account.procedure, account.waiting_s = procedure, self._now_s - account.start_s - account.operator_s
+        self._wire(procedure, needs, parameters)
+
+    def _wire(self, procedure: str, needs: Collection[str], parameters: Mapping[str, Any]) -> None:
         self._levels.look()
-        self._accounts.append(_Account(procedure, self._now_s))
+        self._wired = True
         if self._stage:
             for name in filter(self._stage.absent.__contains__, needs):
                 raise self._stage.absent[name]
@@ -66,8 +72,7 @@ class Rehearsal:
 
     def resource(self, name: str) -> str:
         """Return where the simulator answers for an instrument, which is about to be connected."""
-        if not self._accounts:
-            self._begin_by_hand()
+        self._wire_by_hand()
         if not self._stage:
             return self._setup.instruments[name].resource
         if name in self._stage.absent:
@@ -85,9 +90,10 @@ class Rehearsal:
 
     def end(self, failure: BaseException | None) -> None:
         """Close the account of a run."""
+        account = self._account
         if failure:
             self.stopped(failure)
-        self._account.ended = True
+        account.end_s = self._now_s
         if self._stage:
             self._stage.leave()
 
@@ -96,10 +102,8 @@ class Rehearsal:
         if error is self._last_error:
             return
         self._last_error = error
-        if not self._accounts or (self._account.ended and not hasattr(error, "run")):
-            self._accounts.append(_Account("a run that did not begin", self._now_s))
-        account = self._account
-        account.ended = True
+        account = self._accounts[-1] if hasattr(error, "run") and self._accounts else self._account
+        account.end_s = self._now_s
         account.stopped = str(error) or type(error).__name__
         if isinstance(error, CommandError) or hasattr(error, "nearest"):
             account.refusals[str(error)] = str(error)
@@ -125,9 +129,10 @@ class Rehearsal:
         ends = [*(account.start_s for account in self._accounts[1:]), self._now_s]
         legs = tuple(
             Leg(
-                each.procedure or "Python",
-                max(end_s - each.start_s - each.operator_s, 0.0),
+                each.procedure or "outside a run",
+                max(end_s - each.start_s - each.operator_s - each.waiting_s, 0.0),
                 each.operator_s,
+                max(each.waiting_s, 0.0),
                 tuple(each.steps),
                 tuple(each.refusals.values()),
                 each.stopped,
@@ -139,6 +144,8 @@ class Rehearsal:
     # As the operator
 
     def ask(self, step: Step) -> None:
+        if step.connect or step.adjust:
+            self._wire_by_hand()
         with self._by_hand(step.text):
             self._hands.ask(step)
             if not (step.connect or step.adjust):
@@ -149,6 +156,7 @@ class Rehearsal:
     def read(self, question: Question) -> float | None:
         with self._by_hand(question.text):
             if question.seek:
+                self._wire_by_hand()
                 return self._hands.read(question)
             self.simulation.clock.sleep(_LEAST_STEP_S)
             self.stand_in("the operator's readings: the middle of each scale")
@@ -169,15 +177,19 @@ class Rehearsal:
 
     @property
     def _account(self) -> _Account:
-        if not self._accounts:
-            self._begin_by_hand()
+        """The open account. Waits and steps between two runs belong to the later."""
+        start_s = self._accounts[-1].end_s if self._accounts else 0.0
+        if start_s is not None:
+            self._accounts.append(_Account("", start_s))
         return self._accounts[-1]
 
-    def _begin_by_hand(self) -> None:
-        """Open an account for instruments that are used from Python, outside any run."""
-        self.begin("", [each for each in self._setup.instruments if each in self.simulation.instruments], {})
-        if self._stage:
-            self._stage.leave()
+    def _wire_by_hand(self) -> None:
+        """Wire everything, for instruments that are used from Python before any run."""
+        if not self._wired:
+            self._wire("", [each for each in self._setup.instruments if each in self.simulation.instruments], {})
+            self._account.procedure = "Python"
+            if self._stage:
+                self._stage.leave()
 
     def _refused(self, name: str, key: str, text: str) -> None:
         self._account.refusals.setdefault((name, key), text)

@@ -17,6 +17,8 @@ class Leg:
     procedure: str
     instruments_s: float
     operator_s: float
+    waiting_s: float
+    """Before it began, as for a plan's `wait`."""
     steps: tuple[tuple[float, str], ...]
     """Each of the operator's steps, after its time from the start of the first run."""
     refusals: tuple[str, ...]
@@ -47,8 +49,12 @@ class Forecast:
         return sum(run.operator_s for run in self.runs)
 
     @property
+    def waiting_s(self) -> float:
+        return sum(run.waiting_s for run in self.runs)
+
+    @property
     def total_s(self) -> float:
-        return self.instruments_s + self.operator_s
+        return self.instruments_s + self.operator_s + self.waiting_s
 
     @property
     def refusals(self) -> list[str]:
@@ -75,6 +81,7 @@ class Forecast:
             "total_s": self.total_s,
             "instruments_s": self.instruments_s,
             "operator_s": self.operator_s,
+            "waiting_s": self.waiting_s,
             "refusals": self.refusals,
             "levels": _named(self.levels_w),
             "worst_case_levels": _named(self.bounds_w),
@@ -93,6 +100,8 @@ class Forecast:
         if (more := len(steps) - _MOST_STEPS_SHOWN) > 0:
             steps[_MOST_STEPS_SHOWN:] = [f"and {more} more, which --json lists"]
         times = [f"{_span(self.instruments_s)} for the instruments, {_span(self.operator_s)} for the operator"]
+        if self.waiting_s >= 1:
+            times[0] += f", {_span(self.waiting_s)} between runs"
         if len(self.runs) > 1:
             totals: dict[str, list[float]] = {}
             for run in self.runs:

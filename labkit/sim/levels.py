@@ -1,7 +1,6 @@
 """The greatest power that has entered each of some ports."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 
 import numpy as np
 
@@ -69,6 +68,5 @@ class Levels:
             )
 
 
-@lru_cache(maxsize=32)
 def _crest(modulation: Modulation) -> float:
     return float(np.max(np.abs(modulation.envelope(modulation.outline_s())) ** 2))

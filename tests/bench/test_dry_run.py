@@ -134,7 +134,6 @@ def test_a_real_calibration_is_stood_in_for_and_a_dry_one_serves_nothing(bench_f
     ("procedure", "parameters", "reached"),
     [
         ("antenna-pattern", {"start": -8, "stop": 8, "step": 2}, "analyzer"),
-        ("frequency", {"count": 3}, "counter"),
         ("isolator", {"points": 3}, "vna port 2"),
     ],
 )
@@ -149,6 +148,19 @@ def test_the_first_bench_file_runs_with_stand_ins(procedure, parameters, reached
     assert all("ASSUMED" in words for words in forecast.instruments.values())
 
 
+def test_waits_and_steps_between_runs_are_counted(tmp_path):
+    bench = open_bench(INIT, dry_run=True)
+    for _ in range(2):
+        bench.clock.sleep(3600)
+        bench.operator.ask(Step("Fit the next unit."))
+        run_procedure("frequency", bench, out=tmp_path, count=3)
+    bench.rehearsal.stopped(InputError("it needs a mount"))
+    forecast = bench.forecast()
+    assert (forecast.waiting_s, forecast.operator_s) == pytest.approx((7200, 2 * 15))
+    assert forecast.total_s == pytest.approx(bench.clock.now())
+    assert [run.stopped for run in forecast.runs] == ["", "", "it needs a mount"]
+
+
 def test_every_driver_has_a_model(bench_file):
     drivers, lines = Plugins("driver"), []
     options = {
@@ -157,7 +169,9 @@ def test_every_driver_has_a_model(bench_file):
         "newport-esp": "{axis = 2}",
     }
     for name in drivers:
-        resource = "manual" if name == "manual" else "an alias" if drivers[name].role == "voltmeter" else "GPIB0::1::INSTR"
+        resource = (
+            "manual" if name == "manual" else "an alias" if drivers[name].role == "voltmeter" else "GPIB0::1::INSTR"
+        )
         keys = f'role = "{drivers[name].role}", driver = "{name}", options = {options.get(name, "{}")}'
         lines.append(f'instruments.{name} = {{resource = "{resource}", {keys}}}')
     bench = open_bench(bench_file("\n".join(lines)), dry_run=True)
