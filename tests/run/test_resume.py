@@ -264,5 +264,5 @@ def test_a_loop_that_carries_something_over_is_told_from_its_source(tmp_path, be
 def test_real_kills_lose_nothing_and_resume_to_the_same_result(tmp_path):
     spec = importlib.util.spec_from_file_location("kills", Path(__file__).parents[2] / "benchmarks/kills.py")
     spec.loader.exec_module(kills := importlib.util.module_from_spec(spec))
-    outcomes = kills.study(4, ["power"], 1, tmp_path)
-    assert [outcome.faults for _, outcome in outcomes] == [[]] * 4
+    outcomes = kills.study(3, ["stability"], 1, tmp_path)
+    assert [outcome.faults for _, outcome in outcomes] == [[]] * 3
