@@ -16,6 +16,7 @@ from labkit.archive.journal import SUFFIX, Journal
 from labkit.archive.seal import seal
 from labkit.bench import Bench, Setup, open_bench
 from labkit.bench.interrupts import Interrupts
+from labkit.bench.locks import InUse
 from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Device
 from labkit.errors import ArchiveError, SafetyError
@@ -101,10 +102,17 @@ def conduct(
             bench.rehearsal.end(failure)
             with suppress(ArchiveError):
                 journal.state({"forecast": bench.forecast().summary(last=True)})
-        if failure and not (session.accepted if gap else session.begun or journal.variables):
+        begun = session.accepted if gap else session.begun or journal.variables
+        if failure and (not begun or (isinstance(failure, InUse) and not journal.variables)):
             journal.delete()
             raise failure
-        return _archive(procedure, journal, session, failure)
+        run = _archive(procedure, journal, session, failure)
+    if interrupts.received:  # it was held back until the run was sealed, and must still stop the caller
+        stop = KeyboardInterrupt()
+        stop.run = run  # type: ignore[attr-defined]
+        stop.add_note(f"The run is complete, and is in {run.path}")
+        raise stop
+    return run
 
 
 def analyse_run(procedure: Procedure[Any], run: Run) -> Findings:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import signal
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -266,3 +267,10 @@ def test_real_kills_lose_nothing_and_resume_to_the_same_result(tmp_path):
     spec.loader.exec_module(kills := importlib.util.module_from_spec(spec))
     outcomes = kills.study(3, ["stability"], 1, tmp_path)
     assert [outcome.faults for _, outcome in outcomes] == [[]] * 3
+
+
+def test_ctrl_c_while_sealing_is_raised_once_the_run_is_complete(tmp_path):
+    procedure = replace(own(sweep), analyse=lambda *_: signal.raise_signal(signal.SIGINT) or Findings({}))
+    with pytest.raises(KeyboardInterrupt) as caught:
+        labkit.run_procedure(procedure, "sim:xband", out=tmp_path)
+    assert caught.value.run.status == "complete"
