@@ -107,7 +107,8 @@ def conduct(
             journal.delete()
             raise failure
         run = _archive(procedure, journal, session, failure)
-    if interrupts.received:  # it was held back until the run was sealed, and must still stop the caller
+    # A signal that was held back must still stop the caller. A plan sees it too, and first records the run.
+    if interrupts.received and "plan" not in facts:
         stop = KeyboardInterrupt()
         stop.run = run  # type: ignore[attr-defined]
         stop.add_note(f"The run is complete, and is in {run.path}")
