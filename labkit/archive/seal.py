@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from labkit.archive import layout
+from labkit.archive import checksum, layout
 from labkit.archive.disk import publish, remove
 from labkit.archive.journal import Journal, way_on
 from labkit.archive.run import Run
@@ -20,13 +20,10 @@ def seal(journal: Journal, analyse: Callable[[Run], Findings] | None) -> tuple[R
     """
     final = journal.path.with_suffix(".h5")
     draft = final.with_suffix(".part")
-    failure = None
     try:
         with layout.writing(draft) as (file, check):
             layout.write_acquisition(file, journal, check)
-        if analyse:
-            failure = _add_findings(draft, analyse)
-        publish(draft, final)
+        failure = conclude(draft, final, analyse)
     except BaseException as error:
         remove(draft, "")
         with suppress(ArchiveError):  # the draft's space is free again, perhaps enough to say how the run ended
@@ -42,7 +39,17 @@ def seal(journal: Journal, analyse: Callable[[Run], Findings] | None) -> tuple[R
     return Run(final), failure
 
 
-def _add_findings(draft: Path, analyse: Callable[[Run], Findings]) -> Exception | None:
+def conclude(
+    draft: Path, final: Path, analyse: Callable[[Run], Findings] | None, *, status: str = "complete"
+) -> Exception | None:
+    """Add the findings and the checksum to a draft, and give it its name. Return the analysis's error."""
+    failure = _add_findings(draft, analyse, status) if analyse else None
+    checksum.append(draft)
+    publish(draft, final)
+    return failure
+
+
+def _add_findings(draft: Path, analyse: Callable[[Run], Findings], status: str) -> Exception | None:
     """Return the analysis's error. The disk's is raised, as the draft is then not to be trusted."""
     failure: Exception | None = None
     try:
@@ -53,7 +60,7 @@ def _add_findings(draft: Path, analyse: Callable[[Run], Findings]) -> Exception 
         if failure is None:
             try:
                 layout.write_findings(file, findings)
-                layout.write_facts(file, {"status": "complete"})
+                layout.write_facts(file, {"status": status})
             except Exception as error:
                 failure = error
         if failure is not None:

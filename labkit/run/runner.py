@@ -57,7 +57,7 @@ def run_procedure(
     opened = bench if isinstance(bench, Bench) else open_bench(bench)
     try:
         facts = first_facts(procedure, plan, opened, device, serial)
-        return conduct(procedure, plan, opened, Path(out) / _file_name(facts), facts, progress=progress)
+        return conduct(procedure, plan, opened, Path(out) / file_name(facts), facts, progress=progress)
     finally:
         if opened is not bench:
             opened.disconnect()
@@ -144,7 +144,7 @@ def _acquire(procedure: Procedure[Any], plan: Schema, session: Session, interrup
 
 
 def _archive(procedure: Procedure[Any], journal: Journal, session: Session, failure: BaseException | None) -> Run:
-    ending: dict[str, Any] = {"finished": _utc_now(), "bench_time": session.time_s, "acquired": not failure}
+    ending: dict[str, Any] = {"finished": utc_now(), "bench_time": session.time_s, "acquired": not failure}
     ending["waiting"] = None
     if failure:
         ending |= {"status": "failed" if isinstance(failure, Exception) else "interrupted", "error": _cause(failure)}
@@ -177,14 +177,14 @@ def first_facts(
         "simulated": bench.simulated,
         "dry_run": bench.dry_run,
         "seed": bench.seed,
-        "started": _utc_now(),
+        "started": utc_now(),
         "bench": bench.setup.name or bench.label,
         "device": stated.name if device is None else device,
         "serial": stated.serial if serial is None else serial,
         "parameters": plan.model_dump(mode="json"),
         "bench_file": bench.text,
         "sitting": _sitting(bench),
-        "software": _software(),
+        "software": software(),
         "instruments": {},
         "notes": {},
         **procedure.facts,
@@ -198,13 +198,13 @@ def _sitting(bench: Bench) -> dict[str, Any]:
         "bench": prefix + (str(Path(name).resolve()) if Path(name).is_file() else name),
         "world": fingerprint(bench),
         "noise": bench.simulation.world.noise if bench.simulation else True,
-        "began": _utc_now(),
+        "began": utc_now(),
         "clock_s": bench.clock.now(),
         "time_s": 0.0,
     }
 
 
-def _file_name(facts: dict[str, Any]) -> str:
+def file_name(facts: dict[str, Any]) -> str:
     """Sorts by time, and is legal on every system whatever the serial number holds."""
     stamp = datetime.fromisoformat(facts["started"]).strftime("%Y%m%d-%H%M%S")
     kind = "dry" if facts["dry_run"] else "sim" * facts["simulated"]
@@ -216,12 +216,12 @@ def _cause(failure: BaseException) -> str:
     return "it was interrupted" if isinstance(failure, KeyboardInterrupt) else str(failure) or repr(failure)
 
 
-def _utc_now() -> str:
+def utc_now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
 @cache
-def _software() -> dict[str, str]:
+def software() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES} | {
         "python": platform.python_version(),
         "system": f"{platform.system()} {platform.release()}",
