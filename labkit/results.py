@@ -1,14 +1,17 @@
 """What a measurement yields: arrays with units and axes, and scalars with their uncertainty."""
 
 import math
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import NDArray
 
-from labkit.units import format_quantity, format_to_place
+from labkit.units import difference_unit, format_quantity, format_to_place
 
 Verdict = Literal["pass", "fail"]
+_BOUND_SIGNS = {"_at_least": ">", "_at_most": "<", "_bound": "<"}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Result:
 
         >>> print(Result(25013.7, "W", 1234.0))
         25.0 kW ± 1.2 kW
+        >>> print(Result(22.137, "dBi", 0.14))
+        22.14 dBi ± 0.14 dB
         """
         if self.value is None:
             return "absent"
@@ -83,8 +88,56 @@ class Result:
             return format_quantity(self.value, self.unit)
         place = math.floor(math.log10(float(f"{self.U95:.1e}"))) - 1
         like = max(abs(self.value), self.U95) if abs(self.value) < 1e3 * self.U95 else None  # one prefix, if it serves
-        value, spread = (format_to_place(number, self.unit, place, like) for number in (self.value, self.U95))
-        return f"{value} ± {spread}"
+        spread = format_to_place(self.U95, difference_unit(self.unit), place, like)
+        return f"{format_to_place(self.value, self.unit, place, like)} ± {spread}"
+
+
+def bounded(name: str, result: Result, side: Literal["least", "most"], limit: float, why: str) -> dict[str, Result]:
+    """Return a figure that is known only from one side: itself absent, and `NAME_at_least` or `NAME_at_most`."""
+    if not math.isfinite(limit):
+        return {name: Result(None, result.unit, None, result.description, why)}
+    words = _outwards(limit, result.unit, up=side == "most")
+    about = f"{result.description}: {'upper' if side == 'most' else 'lower'} bound"
+    return {
+        name: Result(None, result.unit, None, result.description, f"{why} It is at {side} {words}."),
+        f"{name}_at_{side}": Result(float(limit), result.unit, None, about, why),
+    }
+
+
+class Shown(NamedTuple):
+    """A result as people read it."""
+
+    name: str
+    text: str
+    note: str
+    result: Result
+    is_bound: bool = False
+
+
+def shown(results: Mapping[str, Result]) -> list[Shown]:
+    """Return the results in words. An absent figure and its bound are one entry, such as "> 33.6 dB"."""
+    rows = {name: Shown(name, str(result), result.note, result) for name, result in results.items()}
+    for name, absent in results.items():
+        endings = [ending for ending in _BOUND_SIGNS if name + ending in rows]
+        if absent.value is not None or len(endings) != 1 or (bound := results[name + endings[0]]).value is None:
+            continue
+        sign = _BOUND_SIGNS[endings[0]]
+        words = str(bound) if bound.U95 else _outwards(bound.value, bound.unit, up=sign == "<")
+        sentences = dict.fromkeys(part for each in (absent, bound) for part in re.split(r"(?<=\.) ", each.note) if part)
+        note = " ".join(each for each in sentences if not re.match(r"It is at (least|most) ", each))
+        note = re.sub(r"^Below [^:]*: (.)", lambda match: match[1].upper(), note)
+        rows[name] = Shown(name, f"{sign} {words}", note, bound, is_bound=True)
+        del rows[name + endings[0]]
+    return list(rows.values())
+
+
+def _outwards(limit: float, unit: str, *, up: bool) -> str:
+    """Round a bound so that it still holds: to a tenth of a dB, or else to three digits."""
+    if not limit or not math.isfinite(limit):
+        return format_quantity(limit, unit)
+    place = -1 if unit.startswith("dB") else math.floor(math.log10(abs(limit))) - 2
+    steps = round(limit / 10.0**place, 9)
+    return format_to_place((math.ceil(steps) if up else math.floor(steps)) * 10.0**place, unit, place)
 
 
 @dataclass(frozen=True)

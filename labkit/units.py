@@ -77,6 +77,15 @@ def format_to_place(value: float, unit: str, place: int, like: float | None = No
     return f"{value / 10.0**exponent:.{max(exponent - place, 0)}f} {_SYMBOLS[exponent]}{unit}".rstrip()
 
 
+def difference_unit(unit: str) -> str:
+    """A difference between two levels, such as an uncertainty, is in dB whatever they refer to.
+
+    >>> [difference_unit(unit) for unit in ("dBi", "dBc/Hz", "dB/m", "W")]
+    ['dB', 'dB', 'dB/m', 'W']
+    """
+    return "dB" if re.fullmatch(r"dB[A-Za-zµ]+(/Hz)?", unit) else unit
+
+
 def _parse_text(text: str, unit: str) -> float:
     match = _QUANTITY.fullmatch(text.strip().replace("−", "-"))
     if not match:

@@ -11,7 +11,7 @@ from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import UncertainS, scalars
 from labkit.archive import Run
 from labkit.plots import Axis, LinePlot, Plot
-from labkit.results import Array, Findings, Result
+from labkit.results import Array, Findings, Result, bounded
 from labkit.units import format_quantity
 
 from ._traces import MATRIX, curve, entries, frequency_axis, label
@@ -37,12 +37,19 @@ def extremes(network: UncertainS, sound: NDArray[np.bool_]) -> dict[str, Result]
         return dict(zip(places, decibels(s[index, rows, columns]), strict=True))
 
     few = at(network, points)
-    results = scalars(figures_of, few, figures=figures)
+    found, results = scalars(figures_of, few, figures=figures), dict[str, Result]()
     for name, place in zip(places, zip(index, rows, columns, strict=True), strict=True):
         low, high = (edge[place[0]] for edge in few.magnitude_band_db(*place[1:]))
-        if low == -np.inf:  # no ± in dB can say this
-            note = f"{figures[name][2]} It cannot be told from zero, and is below {high:.1f} dB at 95 %."
-            results[name] = Result(None, "dB", None, figures[name][1], note)
+        if low != -np.inf:
+            results[name] = found[name]
+            continue
+        why = f"{figures[name][2]} It cannot be told from zero."  # which no ± in dB can say
+        if name.endswith("_max"):  # the true greatest may lie at any point
+            high = np.nanmax(network.magnitude_band_db(*place[1:])[1][~np.isnan(levels[:, place[1], place[2]])])
+            why = "Even at its greatest it cannot be told from zero."
+        if network.not_evaluated:
+            why += f" Not evaluated, and so not in the bound: {'; '.join(network.not_evaluated)}."
+        results |= bounded(name, found[name], "most", high, why)
     return results
 
 

@@ -12,7 +12,7 @@ from labkit.analysis.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
-from labkit.results import Array, Result
+from labkit.results import Array, Result, bounded
 from labkit.run import Session
 from labkit.units import Hertz, format_quantity
 
@@ -56,15 +56,14 @@ def quoted_index(run: Run) -> int:
 
 def worst_match(networks: Sequence[UncertainS]) -> dict[str, Result]:
     """Return each port's least return loss, over all frequencies and all the networks."""
-    return {"input_return_loss": _least(networks, 0, "input"), "output_return_loss": _least(networks, 1, "output")}
+    return _least(networks, 0, "input") | _least(networks, 1, "output")
 
 
-def _least(networks: Sequence[UncertainS], port: int, name: str) -> Result:
+def _least(networks: Sequence[UncertainS], port: int, side: str) -> dict[str, Result]:
     worst = max(networks, key=lambda network: np.abs(network.s[:, port, port]).max())
-    description = f"Least {name} return loss"
+    name, description = f"{side}_return_loss", f"Least {side} return loss"
     result = extreme("least", lambda s: -decibels(s[:, port, port]), worst, unit="dB", description=description)
-    low, high = worst.magnitude_band(port, port)
-    if (low <= 0).all():
-        why = f"The reflection cannot be told from zero. The return loss is at least {-decibels(high.max()):.1f} dB."
-        return replace(result, value=None, U95=None, note=why, budget=())
-    return result
+    if (worst.magnitude_band(port, port)[0] <= 0).all():
+        ceiling = max(network.magnitude_band(port, port)[1].max() for network in networks)
+        return bounded(name, result, "least", -float(decibels(ceiling)), "The reflection cannot be told from zero.")
+    return {name: result}

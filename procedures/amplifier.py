@@ -12,7 +12,7 @@ from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import MeasurementError
 from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
-from labkit.results import Array, Findings, Result
+from labkit.results import Array, Findings, Result, bounded
 from labkit.run import Procedure
 from labkit.units import format_quantity
 
@@ -92,7 +92,7 @@ def _small_signal(network: UncertainS, index: int, where: str) -> tuple[dict[str
     floor, worst = noise_floor(network, 0, 1), abs(s[:, 0, 1]).argmax()
     if abs(s[worst, 0, 1]) <= floor[worst]:
         least = -decibels((abs(s[:, 0, 1]) + 0.3 * floor).max())  # three standard deviations
-        absent["isolation"] = f"S12 is lost in noise. The isolation is at least {least:.0f} dB."
+        results |= bounded("isolation", results["isolation"], "least", float(least), "S12 is lost in noise.")
     if abs(s[worst := amplifier.rollett(s).argmin(), 0, 1]) <= floor[worst]:
         absent["stability_k"] = "K divides by S12, which is lost in noise. Judge by μ."
     results |= {

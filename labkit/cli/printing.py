@@ -14,7 +14,7 @@ def print_json(run: "Run") -> None:
 
 def print_run(run: "Run", *, details: bool = False) -> None:
     """Print the results, and with `details` what they were measured with."""
-    from labkit.results import Check
+    from labkit.results import Check, shown
 
     mark = " (DRY RUN)" if run.meta.get("dry_run") else " (SIMULATED)" * run.simulated
     device = " ".join(filter(None, (run.device, run.serial)))
@@ -26,7 +26,7 @@ def print_run(run: "Run", *, details: bool = False) -> None:
         lines.append(f"  error: {run.error}")
     if run.status != "complete":
         lines += _measured(run)
-    lines += columns([(name, str(result), result.note) for name, result in run.results.items()])
+    lines += columns([(each.name, each.text, each.note) for each in shown(run.results)])
     lines += [f"  warning: {text}" for text in run.warnings]
     facts = [("calibration", run.calibration), ("file", str(run.path))]
     if run.bench_time_s is not None:

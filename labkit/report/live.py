@@ -13,7 +13,7 @@ from labkit.archive.entry import Entry
 from labkit.errors import InputError, LabkitError
 from labkit.report.live_run import LiveRun, title_of
 from labkit.report.page import render, templates
-from labkit.report.tables import result_row
+from labkit.report.result_rows import result_rows
 from labkit.report.wording import subject_text, utc_text
 
 _MOST_RUNNING = 6
@@ -104,7 +104,7 @@ def _row(entry: Entry) -> dict[str, Any] | None:
     if _is_sealed(entry):  # a journal has no results, and may be long to load
         run = entry.load()
         meta = run.meta
-        result = next((result_row(*named) for named in run.results.items()), None)
+        result = next(iter(result_rows(run.results)), None)
     return entry._asdict() | {
         "title": title_of(entry.procedure, meta),
         "subject": subject_text(entry.device, entry.serial),

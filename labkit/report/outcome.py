@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from labkit.archive import Run
-from labkit.report.tables import Rows, difference_unit
+from labkit.report.tables import Rows
 from labkit.report.wording import clock_text, duration_text, heading, value_text
 from labkit.run.limits_judge import checks_of
-from labkit.units import format_quantity
+from labkit.units import difference_unit, format_quantity
 
 _MOST_READINGS = 60
 

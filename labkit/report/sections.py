@@ -12,8 +12,9 @@ from labkit.plots import Plot
 from labkit.report import outcome, tables
 from labkit.report.drawing import picture
 from labkit.report.raw_plots import raw_plots, readings_of
+from labkit.report.result_rows import ResultRow, result_rows, split_budgets
 from labkit.report.wording import capital, heading, subject_text, utc_text
-from labkit.run.limits_judge import mask_plots
+from labkit.run.limits_judge import checks_of, mask_plots
 from labkit.run.procedure import Procedure, procedure_of
 
 _MOST_RAW_PLOTS = 12
@@ -33,7 +34,9 @@ class Section:
     forecast: tables.Rows
     readings: tables.Rows
     """What an unfinished run holds."""
-    results: list[tables.ResultRow]
+    results: list[ResultRow]
+    budgets: list[ResultRow]
+    minor_budgets: list[ResultRow]
     figures: list[Markup]
     figure_notes: list[str]
     parameters: tables.Rows
@@ -47,13 +50,11 @@ class Section:
 
 def section(run: Run, anchor: str) -> Section:
     """`anchor` is the section's id on the page, and starts the ids in its figures."""
-    procedure: Procedure[Any] | None
-    try:
-        procedure = procedure_of(run)
-    except InputError:
-        procedure = None
+    procedure = installed_procedure(run)
     plots, notes = choose_plots(run, procedure)
     plots = [*mask_plots(run), *plots]
+    results = result_rows(run.results)
+    budgets, minor_budgets = split_budgets(results, (check.name for check in checks_of(run)))
     units = {} if run.status == "complete" else {name: array.unit for name, array in readings_of(run).items()}
     figures = []
     for number, plot in enumerate(plots, 1):
@@ -75,7 +76,9 @@ def section(run: Run, anchor: str) -> Section:
         gaps=outcome.gap_rows(run),
         forecast=outcome.forecast_rows(run),
         readings=[] if run.status == "complete" else outcome.reading_rows(run, units),
-        results=[tables.result_row(name, result) for name, result in run.results.items()],
+        results=results,
+        budgets=budgets,
+        minor_budgets=minor_budgets,
         figures=figures,
         figure_notes=notes,
         parameters=tables.parameter_rows(run.parameters, procedure.parameters if procedure else None),
@@ -86,6 +89,13 @@ def section(run: Run, anchor: str) -> Section:
         calibration=tables.calibration_rows(run),
         provenance=tables.provenance_rows(run),
     )
+
+
+def installed_procedure(run: Run) -> Procedure[Any] | None:
+    try:
+        return procedure_of(run)
+    except InputError:
+        return None
 
 
 def choose_plots(run: Run, procedure: Procedure[Any] | None) -> tuple[list[Plot], list[str]]:

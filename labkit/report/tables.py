@@ -1,51 +1,22 @@
 """A run's facts as rows of plain text."""
 
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel
 
 from labkit.analysis.path_parts import COLUMNS, Polar, Table
 from labkit.archive import Run
 from labkit.bench import Setup
-from labkit.report.wording import capital, clock_text, duration_text, heading, setting_rows, utc_text, value_text
-from labkit.results import Contribution, Result
+from labkit.report.wording import clock_text, duration_text, heading, setting_rows, utc_text, value_text
 from labkit.schema import schemas_in
-from labkit.units import Unit, format_quantity, format_to_place
+from labkit.units import Unit
 
 Rows = list[tuple[str, str]]
 
-_NOT_EVALUATED = "not evaluated"
 _TABULATED = "against frequency"
-
-
-class BudgetLine(NamedTuple):
-    source: str
-    distribution: str
-    u: str
-    share: float | None
-    """Of the sum of the lines' squares, in per cent."""
-    estimate: str
-    input_u: str
-    sensitivity: str
-
-
-@dataclass(frozen=True)
-class ResultRow:
-    name: str
-    text: str
-    caveat: str
-    """What the uncertainty does not cover."""
-    remark: str
-    """The result's note, and the caveat unless the note gives it."""
-    absent: bool
-    uncertain: bool
-    budget: list[BudgetLine]
-    combined: str
-    k: str
 
 
 @dataclass(frozen=True)
@@ -55,40 +26,6 @@ class InstrumentRow:
     details: list[str]
     settings: list[tuple[str, Rows]]
     """Each set of settings as read back, with the time from which it held."""
-
-
-def result_row(name: str, result: Result) -> ResultRow:
-    budget = [_budget_line(line, share, result.unit) for line, share in zip(result.budget, result.shares, strict=True)]
-    caveat = ""
-    if result.value is not None:
-        if result.U95 is None or not math.isfinite(result.U95):
-            caveat = f"uncertainty {_NOT_EVALUATED}"
-        elif missing := [line.source for line in result.budget if line.u is None]:
-            caveat = f"uncertainty leaves out what was {_NOT_EVALUATED}: {'; '.join(missing)}"
-    title = capital(result.description) or heading(name)
-    said = _NOT_EVALUATED in result.note.lower()
-    remark = " · ".join(filter(None, (result.note, "" if said else caveat)))
-    totals = _spread_text(result.u, result.unit), f"{result.k:.2f}" if result.k else ""
-    return ResultRow(title, str(result), caveat, remark, result.value is None, "±" in str(result), budget, *totals)
-
-
-def _budget_line(line: Contribution, share: float | None, unit: str) -> BudgetLine:
-    estimate = sensitivity = ""
-    if line.estimate is not None:
-        estimate = str(Result(line.estimate, line.unit, line.input_u if line.estimate else None)).split(" ± ")[0]
-    if line.sensitivity is not None:
-        above, below = difference_unit(unit), difference_unit(line.unit)
-        per = "" if above == below else f"{above}/{below}" if below else above
-        sensitivity = f"{line.sensitivity:.3g} {per}".strip()
-    return BudgetLine(
-        capital(line.source),
-        "" if line.u is None else line.distribution,
-        _spread_text(line.u, unit),
-        None if share is None else 100 * share,
-        estimate,
-        "" if line.input_u is None else _spread_text(line.input_u, line.unit),
-        sensitivity,
-    )
 
 
 def parameter_rows(values: Mapping[str, Any], schema: type[BaseModel] | None) -> Rows:
@@ -227,21 +164,6 @@ def provenance_rows(run: Run) -> Rows:
 
 def _stated(facts: Mapping[str, object]) -> Rows:
     return [(name, value_text(value)) for name, value in facts.items() if value not in (None, "")]
-
-
-def difference_unit(unit: str) -> str:
-    """A difference between two levels is in dB, whatever they refer to."""
-    return "dB" if unit in ("dBm", "dBi", "dBc", "dBc/Hz", "dBm/Hz") else unit
-
-
-def _spread_text(u: float | None, unit: str) -> str:
-    """Write two digits."""
-    if u is None:
-        return _NOT_EVALUATED
-    unit = difference_unit(unit)
-    if not u:
-        return format_quantity(u, unit)
-    return format_to_place(u, unit, math.floor(math.log10(float(f"{abs(u):.1e}"))) - 1)
 
 
 def _units_in(annotations: Iterable[Any]) -> Iterator[str]:
