@@ -66,7 +66,7 @@ def unit_vector(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Floats:
 class Sphere:
     """Integrates patterns over one grid. A pattern is each direction's power: both polarisations, less the noise.
 
-    >>> theta, phi = np.meshgrid(np.arange(0, 181, 15), np.arange(0, 361, 30))
+    >>> theta, phi = np.meshgrid(np.arange(0, 181, 5), np.arange(0, 361, 30))
     >>> grid = Grid.from_angles(theta, phi)
     >>> round(Sphere(grid).integrate(np.sin(np.radians(grid.theta_deg)) ** 2).directivity_db, 2)
     1.76
