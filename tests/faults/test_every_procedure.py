@@ -13,9 +13,8 @@ from labkit.scpi import Link
 
 
 def test_every_procedure_has_a_case():
-    assert set(CASES) == {
-        entry.name for entry in entry_points(group="labkit.procedures") if entry.dist.name == "labkit"
-    }
+    names = {entry.name for entry in entry_points(group="labkit.procedures") if entry.dist.name == "labkit"}
+    assert set(CASES) == {name for name in names if not name.startswith("imported-")}  # those use no instrument
 
 
 @pytest.mark.parametrize("name", CASES)
