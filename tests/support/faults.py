@@ -304,6 +304,8 @@ def _readings(stem):
 
 def _timeless(note):
     """Leave out when a calibration was made, and keep its age to the second."""
+    if isinstance(note, list):
+        return [_timeless(each) for each in note]
     if not isinstance(note, dict):
         return note
     kept = {key: value for key, value in note.items() if key not in ("started", "clock_s")}
