@@ -34,14 +34,10 @@ _cases: Any = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(_cases)
 
 CASES: dict[str, Any] = {name: (name, *case) for name, case in _cases.CASES.items()} | {
-    # Noise alone decides which of two equal sidelobes is named, and whether a coarse sweep shows a filter's ripple.
-    # So each cut has one side's sidelobes only, and the ripple is stated.
-    "antenna-pattern": ("antenna-pattern", "sim:range", {"start": -7, "stop": 12}),
-    "filter": ("filter", "sim:xband", {"points": 41, "start": "9.4 GHz", "stop": "10.6 GHz", "ripple": 0.5}),
     "power log": ("power", "sim:xband", {"duration": "200 s", "zero_every": "60 s"}),
     "power sweep": ("power", "sim:xband", {"start": "9 GHz", "stop": "10 GHz", "points": 5}),
-    "triggered cut": ("antenna-pattern", "sim:range", {"start": -7, "stop": 30, "motion": "triggered"}),
-    "centred cut": ("antenna-pattern", "sim:range", {"start": -7, "stop": 12, "boresight": True}),
+    "triggered cut": ("antenna-pattern", "sim:range", {"start": -30, "stop": 30, "motion": "triggered"}),
+    "centred cut": ("antenna-pattern", "sim:range", {"start": -12, "stop": 12, "boresight": True}),
 }
 # A fork costs milliseconds, where a new interpreter takes seconds to import everything.
 _PROCESSES: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")

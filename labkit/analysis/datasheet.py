@@ -126,6 +126,11 @@ class Datasheet:
         """Add a figure that has no uncertainty, or with None one that is absent."""
         self._figures[name] = Result(value, unit, None, description, note)
 
+    def withdraw(self, name: str, reason: str) -> None:
+        """Make a figure absent."""
+        self.fact(name, None, self._figures[name].unit, self._figures[name].description, reason)
+        self.arrays.pop(f"{name}_frequency", None)
+
     def figure(
         self, name: str, unit: str, description: str, read: Callable[[View], float], note: str = "", absent: str = ""
     ) -> None:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -23,6 +25,8 @@ _STOPPED_DB = 10.0  # below the peak: what parts one passband from the next
 _RETURNED_DB = 6.0  # below the peak: what counts as passing again
 _PLAIN_BAND_DB = 1.0  # bounds a passband that has no ripple
 _LEAST_RIPPLE_DB = 0.005
+_POINTS_FOR_SCATTER = 100  # with fewer, the stated noise is a better guide than the trace's own scatter
+_AT_THE_EDGE = ("insertion_loss_max", "return_loss_1_min", "return_loss_2_min")
 
 
 def filter_figures(
@@ -38,8 +42,9 @@ def filter_figures(
 ) -> Findings:
     """Return a filter's figures, from an `UncertainS` or a scikit-rf network. Levels count from the least loss.
 
-    `band_hz` is the passband: by default the ripple band, or the 1 dB band if there is no ripple. `frequency_hz` is by
-    default its middle, or that of a band-stop filter's stopband.
+    `band_hz` is the passband: by default the ripple band. If there is none, the 1 dB band serves, and the figures that
+    would only restate that level are absent. `frequency_hz` is by default the passband's middle, or that of a
+    band-stop filter's stopband.
     """
     if not shape_db > _EDGE_DB or not (ripple_db is None or ripple_db > 0):
         raise InputError("the shape factor's level must be above 3 dB, and the ripple above 0 dB")
@@ -67,8 +72,11 @@ def filter_figures(
         stopped = edges if math.isfinite(sum(edges)) else shape.stopband
         sheet.loss("depth", "Greatest rejection", _THROUGH, "max", bands=[stopped])
     sheet.loss("insertion_loss", "Insertion loss", _THROUGH, "min", "max")
-    sheet.spread("ripple", "Ripple, peak to peak", _THROUGH)
+    shape.add_ripple() if shape.kind and not band_hz else sheet.spread("ripple", "Ripple, peak to peak", _THROUGH)
     sheet.match("at", "min") if passes else sheet.match("min")
+    if shape.plain and not band_hz:
+        for name in _AT_THE_EDGE:
+            sheet.withdraw(name, "No ripple marks the passband's edges, which set it. State the band or the ripple.")
     for number, f in enumerate(reject_at_hz, 1):
         sheet.loss(f"rejection_{number}", f"Rejection at {hertz(f)}", _THROUGH, "at", bands=[(f, f)])
     if stopband_hz:
@@ -88,6 +96,7 @@ class _Shape:
 
     def __init__(self, sheet: Datasheet, stated: FilterKind | None, inside_hz: float | None) -> None:
         self.sheet = sheet
+        self.plain = False  # whether the passband is merely the 1 dB band
         f, level = sheet.grid.f, _level(sheet.view)
         last, peak = len(f) - 1, int(level.argmax())
         stopped = level < level[peak] - np.clip(np.ptp(level) / 2, _EDGE_DB, _STOPPED_DB)
@@ -188,33 +197,52 @@ class _Shape:
 
     def add_ripple_band(self, stated_db: float | None) -> list[Band]:
         """Add the width within the ripple, and return the passband or, for a band-stop filter, the two."""
-        sheet, dips = self.sheet, self._dips()
+        sheet, dips = self.sheet, self._dips
         name, words = ("bandwidth", "bandwidth") if len(self.sides) == 2 else ("cutoff", "cut-off")
 
         def down(view: View) -> float:
-            return stated_db or view.once(self._top) - view.grid.extreme(view.once(_level), dips, -1)[0]
+            return stated_db or self._ripple(view)
 
         down_db = down(sheet.view) if stated_db or dips else None
         missing = self._missing(down_db) if down_db else "No ripple stands above the uncertainty; state its level."
         note = f"Within {down_db or 0:.3g} dB of the peak, {'as stated' if stated_db else 'as the deepest dip is'}."
         sheet.figure(f"ripple_{name}", "Hz", f"Ripple {words}", lambda v: self._width(v, down(v)), note, missing)
+        self.plain = bool(missing)
         low, high = self.edges(sheet.view, down_db if down_db and not missing else _PLAIN_BAND_DB)
         start, stop = sheet.sweep
         if self.kind == "band-stop":
             return [band for band in ((start, low), (high, stop)) if math.isfinite(sum(band))]
         return [(self.passband[0] if math.isnan(low) else low, self.passband[1] if math.isnan(high) else high)]
 
+    def add_ripple(self) -> None:
+        """Add the depth of the deepest dip. The spread over a band that a level defines would only be that level."""
+        reason = "No dip in the passband stands above the uncertainty. State the band, to have the spread over it."
+        if self.kind == "band-stop":
+            reason = "A band-stop filter's ripple needs a stated passband."
+        note = "From the peak to the deepest dip of the passband."
+        self.sheet.figure("ripple", "dB", "Ripple, peak to peak", self._ripple, note, "" if self._dips else reason)
+        ends = [self.anchor_hz, *(f for dip in self._dips for f in dip)]
+        self.sheet.allow_for_ties("ripple", lambda s: decibels(_THROUGH(s)), [(min(ends), max(ends))], 1, -1)
+
+    def _ripple(self, view: View) -> float:
+        return view.once(self._top) - view.grid.extreme(view.once(_level), self._dips, -1)[0]
+
+    @cached_property
     def _dips(self) -> list[Band]:
-        """Return the span of the passband's dips that are too deep to be errors of measurement, if it has any."""
+        """The span of the passband's dips that are too deep to be errors of measurement, if it has any."""
         from scipy.signal import find_peaks
 
         if self.kind == "band-stop":
             return []
-        level, spread = trace(lambda s: decibels(_THROUGH(s)), self.sheet.network)
+        network = self.sheet.network
+        level, spread = trace(lambda s: decibels(_THROUGH(s)), network)
         points = np.array(self.sheet.grid.around([self.passband]))
         level, f = level[points], self.sheet.grid.f[points]
-        noise = 1.4826 * np.median(np.abs(np.diff(level, 4))) / math.sqrt(70) if len(level) > 4 else 0.0
-        least = np.fmax(spread[points], max(8 * noise, _LEAST_RIPPLE_DB))
+        noise = np.full(len(f), _scatter(level))
+        if network.random:
+            noise = trace(lambda s: decibels(_THROUGH(s)), replace(network, systematic={}))[1][points] / 1.96
+            noise = np.fmax(noise, _scatter(level) if len(f) >= _POINTS_FOR_SCATTER else 0.0)
+        least = np.fmax(spread[points], np.fmax(8 * noise, _LEAST_RIPPLE_DB))
         dips = find_peaks(-level, prominence=least)[0]
         return [(float(f[k - 1]), float(f[k + 1])) for k in dips if level[k] > level.max() - _EDGE_DB]
 
@@ -226,6 +254,13 @@ class _Shape:
 
         missing = self._missing(_EDGE_DB) or self._missing(down_db)
         self.sheet.figure("shape_factor", "", f"Shape factor, {down_db:g} dB to 3 dB", ratio, "", missing)
+
+
+def _scatter(level: Real) -> float:
+    """Return the noise of a trace from its differences. On a coarse sweep the low orders hold its shape as well."""
+    orders = [order for order in (4, 6, 8) if len(level) > 2 * order or len(level) > order == 4]
+    each = (np.median(np.abs(np.diff(level, n))) / math.sqrt(math.comb(2 * n, n)) for n in orders)
+    return 1.4826 * float(min(each, default=0.0))
 
 
 def _run(stopped: NDArray[np.bool_], inside: int) -> tuple[int, int]:

@@ -10,6 +10,7 @@ import numpy as np
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.pattern_cut import LOBE_DB, Cut, Estimate, Place, wrap_deg
 from labkit.analysis.pattern_errors import Beam, CutErrors, Drift, Terms
+from labkit.analysis.pattern_ties import Lobe, equal_highest, front_first, right_first, rivals, tie_note
 from labkit.results import Result
 
 __all__ = ["CLEAR_OF_NOISE_DB", "Cut", "CutErrors", "CutFigures", "Drift", "cut_figures", "wrap_deg"]
@@ -48,8 +49,21 @@ class CutFigures:
     def __init__(
         self, cut: Cut, floor_db: float = -np.inf, errors: CutErrors | None = None, cross: Cut | None = None
     ) -> None:
-        self._cut, self._cross, self._errors, self._budget = cut, cross, errors or CutErrors(), Budget()
+        self._cross, self._errors, self._budget = cross, errors or CutErrors(), Budget()
         self._stated, self._floor_db, self._clear_db = errors is not None, floor_db, floor_db + CLEAR_OF_NOISE_DB
+        self._notes: dict[str, str] = {}
+        self._take_beam(cut)
+        if not self._at_end and (others := rivals(cut, self._errors)):
+            tops = {self._lobe(cut, index): index for index in (cut.top, *others)}
+            equal = front_first(self._equal_highest(list(tops)), self._beam.width_deg)
+            self._notes["peak_direction"] = tie_note(equal, "the nearest to 0°")
+            if tops[equal[0]] != cut.top:
+                turned, times_s = cut.about(tops[equal[0]]), self._errors.times_s
+                self._errors = replace(self._errors, times_s={turned if c is cut else c: t for c, t in times_s.items()})
+                self._take_beam(turned)
+
+    def _take_beam(self, cut: Cut) -> None:
+        self._cut = cut
         self._direction, self._peak = self._lobe(cut, cut.top)
         self.peak_db = self._peak.value
         left, right = (cut.crossing(self.peak_db - 3, side) for side in (-1, 1))
@@ -63,7 +77,7 @@ class CutFigures:
         table: dict[str, tuple[Callable[[], Uncertain], str, str]] = {
             "beamwidth": (partial(self._width, 3.0), "deg", "3 dB beamwidth"),
             "sidelobe_level": (self._sidelobe_level, "dB", "Highest sidelobe, from the peak"),
-            "sidelobe_direction": (lambda: self._angle(self._sidelobe()[0]), "deg", "Direction of that sidelobe"),
+            "sidelobe_direction": (self._sidelobe_direction, "deg", "Direction of that sidelobe"),
             "peak_direction": (lambda: self._angle(self._peak_direction()), "deg", "Direction of the peak"),
             "beamwidth_10db": (partial(self._width, 10.0), "deg", "10 dB beamwidth"),
             "front_to_back": (self._front_to_back, "dB", "Peak over the opposite direction"),
@@ -76,7 +90,7 @@ class CutFigures:
         for word, side in _SIDES.items():
             table[f"null_{word}_direction"] = partial(self._null_angle, side), "deg", f"First null, {word} of the peak"
             table[f"null_{word}_depth"] = partial(self._null_depth, side), "dB", "Level in that null, from the peak"
-        return {name: self._result(*table[name]) for name in names or table if name in table}
+        return {name: self._result(name, *table[name]) for name in names or table if name in table}
 
     def warnings(self) -> list[str]:
         """Return what a reader of the figures should know."""
@@ -88,9 +102,9 @@ class CutFigures:
             warnings.append(f"The beam is only {steps:.1f} steps wide, so its figures are rough. Use a smaller step.")
         if self._at_end and not self._flat:
             warnings.append("The main beam may lie outside the scan: the highest level is at an end of the scan.")
-        if rivals := [angle for angle, level in self._summits(self.peak_db - 3) if level > -_RIVAL_DB]:
+        if near := [angle for angle, level in self._summits(self.peak_db - 3) if level > -_RIVAL_DB]:
             warnings.append(
-                f"The lobe at {rivals[0]:.1f}° is within {_RIVAL_DB:g} dB of the peak, so either may be the main beam."
+                f"The lobe at {near[0]:.1f}° is within {_RIVAL_DB:g} dB of the peak, so either may be the main beam."
             )
         return warnings
 
@@ -111,11 +125,13 @@ class CutFigures:
         found = (self._lobe(self._cut, index) for index in self._lobes if self._cut.level_db[index] >= least_db)
         return [(wrap_deg(angle.value), level.value - self.peak_db) for angle, level in found]
 
-    def _result(self, figure: Callable[[], Uncertain], unit: str, description: str) -> Result:
+    def _result(self, name: str, figure: Callable[[], Uncertain], unit: str, description: str) -> Result:
         try:
             result = self._budget.result(figure(), unit, description)
         except _AbsentError as reason:
             return Result(None, unit, None, description, str(reason))
+        if note := self._notes.get(name):
+            result = replace(result, note=f"{note} {result.note}".strip())
         # Interpolation alone would pass for the uncertainty of a pattern of which nothing else is known.
         return result if self._stated else replace(result, U95=None)
 
@@ -191,18 +207,27 @@ class CutFigures:
         outside = found[(cut.angle_deg[found] - left) % 360 > self._beam.width_deg]
         return [int(index) for index in outside[np.argsort(-level[outside], kind="stable")]]
 
-    def _sidelobe(self) -> tuple[Estimate, Estimate]:
+    def _sidelobes(self, most: int) -> list[Lobe]:
+        """The sidelobes that may be the highest."""
         self._edges(3.0)
         levels = self._cut.level_db
         if not (clear := [index for index in self._lobes if levels[index] >= self._clear_db]):
             if self._lobes or levels.min() < self._clear_db:
                 raise _AbsentError(f"no whole sidelobe stands {CLEAR_OF_NOISE_DB:g} dB above the noise")
             raise _AbsentError("the scan holds no whole sidelobe")
-        near = [self._lobe(self._cut, index) for index in clear[:8] if levels[index] > levels[clear[0]] - 3]
-        angle, level = max(near, key=lambda lobe: lobe[1].value)
-        if not self._cut.closed and (end_db := self._rising_end_db()) > level.value:
+        near = [self._lobe(self._cut, index) for index in clear[:most] if levels[index] > levels[clear[0]] - 3]
+        highest_db = max(level.value for _, level in near)
+        if not self._cut.closed and (end_db := self._rising_end_db()) > highest_db:
             raise _AbsentError(f"the highest sidelobe, at least {end_db - self.peak_db:.1f} dB, is cut off by the scan")
-        return angle, level
+        return near
+
+    def _equal_highest(self, lobes: list[Lobe]) -> list[Lobe]:
+        return equal_highest(lobes, self._errors, self._beam, self._floor_db)
+
+    def _sidelobe_direction(self) -> Uncertain:
+        equal = right_first(self._equal_highest(self._sidelobes(100)), self._direction.value)
+        self._notes["sidelobe_direction"] = tie_note(equal, "the first to the right of the peak, or else to its left,")
+        return self._angle(equal[0][0])
 
     def _rising_end_db(self) -> float:
         """The highest level at an end of the scan that belongs to a lobe other than the main beam."""
@@ -211,7 +236,7 @@ class CutFigures:
         return float(max(ends, default=-math.inf))
 
     def _sidelobe_level(self) -> Uncertain:
-        level = self._sidelobe()[1]
+        level = max((level for _, level in self._sidelobes(8)), key=lambda level: level.value)
         return self._relative(level) + self._errors.distance_on_level(self._budget, level.value - self.peak_db)
 
     @cached_property

@@ -64,6 +64,8 @@ class Cut:
     """It goes right round. Its angles then span two turns, the peak in the middle."""
     sample: Indices
     """Which of the given samples each is; for repeats of a direction, one of them."""
+    chosen: int | None = None
+    """The highest sample of the main beam, where that was chosen among equal lobes."""
 
     @classmethod
     def from_samples(cls, angle_deg: ArrayLike, level_db: ArrayLike) -> Self:
@@ -88,8 +90,20 @@ class Cut:
 
     @property
     def top(self) -> int:
-        """The index of the highest sample."""
+        """The index of the main beam's highest sample."""
+        if self.chosen is not None:
+            return self.chosen
         return len(self.angle_deg) // 2 if self.closed else int(self.level_db.argmax())
+
+    def about(self, index: int) -> Self:
+        """Return the same cut with the lobe at this sample as its main beam."""
+        peak_deg = self.angle_deg[index]
+        angles = self.angle_deg + (wrap_deg(peak_deg) - peak_deg)
+        if not self.closed:
+            return replace(self, angle_deg=angles, chosen=index)
+        count = self.top + 1
+        turn, at = np.divmod(index + np.arange(-count + 1, count), count)
+        return replace(self, angle_deg=angles[at] + 360 * turn, level_db=self.level_db[at], sample=self.sample[at])
 
     def summit(self, index: int) -> tuple[float, float]:
         """Return the angle and level of the lobe at this sample."""
