@@ -6,7 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from labkit.archive.run import Run, load_run
+from labkit.archive import head
+from labkit.archive.run import Run, check_format, load_run, reading
 from labkit.archive.snapshot import snapshot
 from labkit.errors import InputError
 from labkit.results import Verdict
@@ -34,6 +35,8 @@ class Entry(NamedTuple):
     """If it is a resumed run, the name of the file that it goes on from."""
     calibration_id: str
     """The `id` of the run that made its VNA calibration; empty if it has none."""
+    parent_id: str
+    """If it is a reprocessed run, the `id` of the run whose readings it holds."""
     outcome: str
     """The summary as JSON, which is parsed only when asked for."""
 
@@ -58,12 +61,18 @@ class Entry(NamedTuple):
 
 
 def of_run_file(folder: Path, name: str) -> Entry:
-    run = Run(folder / name)
-    head = {key: getattr(run, key) for key in (*_TEXTS, "simulated", "verdict", "error")}
-    head["started"] = run.started.isoformat(timespec="milliseconds")
-    summary = run.summary()
-    del summary["path"]
-    return _entry(folder, name, run.meta | head, summary)
+    with reading(path := folder / name, path) as file:
+        check_format(path, facts := head.read_facts(file))
+        facts |= head.read_meta(file)
+        return _entry(folder, name, facts, head.summarise(file, facts))
+
+
+def of_run(run: Run) -> Entry:
+    """Return a loaded run's entry, wherever it was loaded from."""
+    facts = run.meta | {key: getattr(run, key) for key in (*_TEXTS, "simulated", "verdict", "error")}
+    facts["started"] = run.started.isoformat(timespec="milliseconds")
+    summary = {key: value for key, value in run.summary().items() if key != "path"}
+    return _entry(run.path.parent, run.path.name, facts, summary)
 
 
 def of_journal(folder: Path, name: str) -> Entry:
@@ -80,6 +89,7 @@ def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[s
     if not all(isinstance(text, str) for text in texts.values()) or not datetime.fromisoformat(facts["started"]).tzinfo:
         raise InputError(f"{folder / name} is damaged: its head is not that of a labkit run")
     note = (facts.get("notes") or {}).get("calibration")
+    parents = (facts.get("reprocessed") or {}).get("parents", ())
     return Entry(
         folder,
         name,
@@ -90,6 +100,7 @@ def _entry(folder: Path, name: str, facts: Mapping[str, Any], summary: Mapping[s
         dry_run=bool(facts.get("dry_run")),
         follows=facts["gaps"][-1]["run"] if facts.get("gaps") else "",
         calibration_id=(note.get("id") or facts["id"]) if isinstance(note, dict) else "",
+        parent_id=next((each["id"] for each in parents if each["role"] == "run"), ""),
         outcome=json.dumps(summary, separators=(",", ":")),
         **texts,
     )

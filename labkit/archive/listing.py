@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from labkit.archive import table
 from labkit.archive.entry import Entry, of_journal, of_run_file
 from labkit.archive.index import Index
 from labkit.archive.snapshot import SUFFIX
@@ -22,6 +23,14 @@ class Listing(list[Entry]):
     def __init__(self) -> None:
         self.unreadable: dict[Path, str] = {}
         """Each file that was passed over, with a sentence that names it and says why."""
+
+    def table(self) -> list[dict[str, Any]]:
+        """Return a row for each run, with its results, as `pandas.DataFrame` takes them. What it lacks is None."""
+        return table.rows_of(self)
+
+    def write_csv(self, path: str | os.PathLike[str]) -> Path:
+        """Write `table` as a CSV file."""
+        return table.write(self.table(), path)
 
 
 def find_runs(

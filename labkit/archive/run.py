@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -18,13 +18,15 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.archive import layout, slices
+from labkit.archive import head, layout, slices
 from labkit.archive.snapshot import SUFFIX, snapshot
+from labkit.archive.traces import Trace, traces_of
 from labkit.errors import ArchiveError, InputError, choices
 from labkit.results import Array, Contribution, Result, Verdict
 
 if TYPE_CHECKING:
     import skrf
+    import xarray
 
 _MOST_IN_MEMORY_BYTES = 1 << 24
 
@@ -53,23 +55,23 @@ class Run:
         self.path = path
         self._copy = copy  # a journal, laid out as a run file
         with self._open() as file:
-            head = dict(file.attrs)
-            _check_format(path, head)
-            self.id: str = head["id"]
-            self.procedure: str = head["procedure"]
-            self.status: str = head["status"]
+            facts = dict(file.attrs)
+            check_format(path, facts)
+            self.id: str = facts["id"]
+            self.procedure: str = facts["procedure"]
+            self.status: str = facts["status"]
             """One of "complete", "interrupted", "failed", and "running" if it was when it was loaded."""
-            self.error: str = head.get("error", "")
-            self.simulated = bool(head["simulated"])
-            self.seed = int(head["seed"]) if "seed" in head else None
-            self.started = datetime.fromisoformat(head["started"])
-            self.finished = datetime.fromisoformat(head["finished"]) if "finished" in head else None
-            self.bench_time_s = float(head["bench_time"]) if "bench_time" in head else None
+            self.error: str = facts.get("error", "")
+            self.simulated = bool(facts["simulated"])
+            self.seed = int(facts["seed"]) if "seed" in facts else None
+            self.started = datetime.fromisoformat(facts["started"])
+            self.finished = datetime.fromisoformat(facts["finished"]) if "finished" in facts else None
+            self.bench_time_s = float(facts["bench_time"]) if "bench_time" in facts else None
             """How long it took on the bench's clock: for a simulated run, how long it would take."""
-            self.bench: str = head["bench"]
-            self.device: str = head["device"]
-            self.serial: str = head["serial"]
-            self.verdict: Verdict | None = head.get("verdict")
+            self.bench: str = facts["bench"]
+            self.device: str = facts["device"]
+            self.serial: str = facts["serial"]
+            self.verdict: Verdict | None = facts.get("verdict")
             """Either "pass" or "fail", or None where nothing was judged."""
 
     def __repr__(self) -> str:
@@ -84,6 +86,11 @@ class Run:
     def arrays(self) -> "Arrays":
         """The arrays that the analysis derived, by name."""
         return Arrays(self, "results")
+
+    @cached_property
+    def traces(self) -> dict[str, Trace]:
+        """The derived arrays as curves, each with its axis and its band at 95 %."""
+        return traces_of(self.arrays.described())
 
     @cached_property
     def results(self) -> dict[str, Result]:
@@ -104,8 +111,7 @@ class Run:
     @property
     def calibration(self) -> str:
         """Which VNA calibration corrects it, in words; empty if it has none."""
-        note = self.meta["notes"].get("calibration")
-        return str(note.get("summary", "")) if isinstance(note, dict) else ""
+        return head.calibration_words(self.meta)
 
     @cached_property
     def events(self) -> list[Event]:
@@ -142,37 +148,42 @@ class Run:
         z0 = arrays.get("z0", 50.0)
         return skrf.Network(frequency=frequency, s=arrays["s"], z0=z0, name=self.path.stem)
 
+    def to_xarray(self, *, raw: bool = False) -> "xarray.Dataset":
+        """Return the derived arrays and scalar results, or with `raw` the readings, with their axes and units."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise InputError("this needs xarray, which is not installed: run `pip install xarray`") from error
+        if not raw and not self.arrays and not self.results:
+            raise InputError(f"{self.path} is a {self.status} run with no results; raw=True gives its readings")
+        variables: dict[str, Any] = {}
+        for name, array in (self.raw if raw else self.arrays).described().items():
+            variables[name] = (array.dims, array.values, _stated(units=array.unit or "1", long_name=array.description))
+        for name, result in ({} if raw else self.results).items():
+            about = _stated(units=result.unit or "1", long_name=result.description, U95=result.U95, comment=result.note)
+            variables[name] = ((), math.nan if result.value is None else result.value, about)
+        with self._open() as file:
+            return xarray.Dataset(variables, attrs=dict(file.attrs))
+
     def summary(self) -> dict[str, Any]:
         """Return what `--json` prints."""
-        optional: dict[str, Any] = {"verdict": self.verdict, "calibration": self.calibration, "error": self.error}
-        optional |= {name: self.meta.get(name) for name in ("checks", "dry_run")}
-        if self.status != "complete":
-            optional["progress"] = self.meta.get("progress")
-            optional["measured"] = {name: list(self.raw.shape(name)) for name in self.raw}
-        with self._open() as file:  # not `results`, whose budgets would slow a listing
-            results = {
-                name: {"value": _finite(float(item[()])), "unit": _unit(item), "U95": _finite(_u95(item))}
-                for name, item in file.get("results", {}).items()
-                if item.shape == ()
-            }
-        return {
-            "path": str(self.path),
-            "procedure": self.procedure,
-            "status": self.status,
-            "simulated": self.simulated,
-            "warnings": self.warnings,
-            "results": results,
-        } | {name: text for name, text in optional.items() if text}
+        with self._open() as file:
+            return {"path": str(self.path), **head.summarise(file, head.read_facts(file) | head.read_meta(file))}
 
-    @contextmanager
-    def _open(self) -> Iterator[h5py.File]:
+    def _open(self) -> AbstractContextManager[h5py.File]:
         source = io.BytesIO(self._copy) if isinstance(self._copy, bytes) else (self._copy or self).path
-        try:
-            # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
-            with h5py.File(source, "r", locking=False, rdcc_nbytes=layout.CACHE_BYTES) as file:
-                yield file
-        except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
-            raise InputError(f"{self.path} is damaged, or is not a labkit run: {error}") from error
+        return reading(self.path, source)
+
+
+@contextmanager
+def reading(path: Path, source: Path | io.BytesIO) -> Iterator[h5py.File]:
+    """Open the content of the run at `path`, and blame that file for whatever cannot be read."""
+    try:
+        # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
+        with h5py.File(source, "r", locking=False, rdcc_nbytes=layout.CACHE_BYTES) as file:
+            yield file
+    except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is damaged, or is not a labkit run: {error}") from error
 
 
 class Arrays(Mapping[str, NDArray[Any]]):
@@ -198,8 +209,12 @@ class Arrays(Mapping[str, NDArray[Any]]):
 
     def describe(self, name: str) -> Array:
         with self._dataset(name) as dataset:
-            dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
-            return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
+            return _array(name, dataset)
+
+    def described(self) -> dict[str, Array]:
+        """Return them all, as `describe` gives each."""
+        with self._run._open() as file:
+            return {name: _array(name, file[self._group][name]) for name in self._names}
 
     def shape(self, name: str) -> tuple[int, ...]:
         """Return an array's shape, without reading it."""
@@ -283,11 +298,20 @@ class _Scratch:
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
 
 
-def _check_format(path: Path, head: Mapping[str, Any]) -> None:
-    if head.get("format") != layout.FORMAT:
+def check_format(path: Path, facts: Mapping[str, Any]) -> None:
+    if facts.get("format") != layout.FORMAT:
         raise InputError(f"{path} is an HDF5 file, but not a labkit run")
-    if head["format_version"] > layout.FORMAT_VERSION:
-        raise InputError(f"{path} has format version {head['format_version']}, which needs a newer labkit")
+    if facts["format_version"] > layout.FORMAT_VERSION:
+        raise InputError(f"{path} has format version {facts['format_version']}, which needs a newer labkit")
+
+
+def _array(name: str, dataset: h5py.Dataset) -> Array:
+    dims = (name,) if dataset.is_scale else tuple(axis.keys()[0] for axis in dataset.dims)
+    return Array(np.asarray(dataset[()]), _unit(dataset), dims, dataset.attrs.get("long_name", ""))
+
+
+def _stated(**attributes: object) -> dict[str, object]:
+    return {name: value for name, value in attributes.items() if value not in (None, "")}
 
 
 def _result(file: h5py.File, name: str) -> Result:
@@ -309,7 +333,7 @@ def _u95(dataset: h5py.Dataset) -> float | None:
 
 def _budget(group: h5py.Group) -> tuple[Contribution, ...]:
     names = [name for name in Contribution.__annotations__ if name in group]
-    rows = ([cell if isinstance(cell, str) else _finite(cell) for cell in row] for row in _rows(group, *names))
+    rows = ([cell if isinstance(cell, str) else head.finite(cell) for cell in row] for row in _rows(group, *names))
     lines: list[dict[str, Any]] = [dict(zip(names, row, strict=True)) for row in rows]
     return tuple(Contribution(**line) for line in lines)
 
@@ -322,7 +346,3 @@ def _rows(group: h5py.Group, *names: str) -> list[tuple[Any, ...]]:
 def _unit(dataset: h5py.Dataset) -> str:
     unit: str = dataset.attrs["units"]
     return "" if unit == "1" else unit
-
-
-def _finite(number: float | None) -> float | None:
-    return number if number is not None and math.isfinite(number) else None
