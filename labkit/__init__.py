@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from labkit.bench import Bench, open_bench
     from labkit.formats import read_network, write_touchstone
     from labkit.report import write_report
+    from labkit.report.exporting import export
     from labkit.results import Result
     from labkit.run import run_procedure
     from labkit.run.plan_runner import resume_plan, run_plan
+    from labkit.run.reprocess import reprocess
     from labkit.run.resume import resume_run
     from labkit.run.script import procedure
 
@@ -26,11 +28,13 @@ __all__ = [
     "Result",
     "Run",
     "SafetyError",
+    "export",
     "find_runs",
     "load_run",
     "open_bench",
     "procedure",
     "read_network",
+    "reprocess",
     "resume_plan",
     "resume_run",
     "run_plan",
@@ -44,11 +48,13 @@ _HOMES = {
     "Bench": "bench",
     "Result": "results",
     "Run": "archive",
+    "export": "report.exporting",
     "find_runs": "archive",
     "load_run": "archive",
     "open_bench": "bench",
     "procedure": "run.script",
     "read_network": "formats",
+    "reprocess": "run.reprocess",
     "resume_plan": "run.plan_runner",
     "resume_run": "run.resume",
     "run_plan": "run.plan_runner",

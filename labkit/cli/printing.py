@@ -33,6 +33,9 @@ def print_run(run: "Run", *, details: bool = False) -> None:
         minutes, seconds = divmod(round(run.bench_time_s), 60)
         facts.append(("bench time", f"{minutes} min {seconds} s"))
     if details:
+        from labkit.report.origin import origin_rows
+
+        facts += [(name.lower(), text) for name, text in origin_rows(run)]
         facts += [("started", f"{run.started:%Y-%m-%d %H:%M:%S} UTC"), ("bench", run.bench)]
         facts += [(name, entry["identity"]["text"]) for name, entry in run.meta["instruments"].items()]
         stated = [f"{name}={value}" for name, value in run.parameters.items() if value is not None]

@@ -36,31 +36,31 @@ def report(runs: list[Path], /, *, to: Path | None = None) -> None:
     print(labkit.write_report([labkit.load_run(run) for run in runs], to))
 
 
-def export(run: Path, /, *, to: Path, raw: bool = False) -> None:
-    """Write a run's S-parameters as a Touchstone file, or its results against one axis as a CSV table.
+def export(
+    run: Path,
+    /,
+    *,
+    to: Path,
+    table: str | None = None,
+    plot: str | None = None,
+    raw: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Write a run as Touchstone, CSV or MSI, or its plots as PNG, SVG or PDF.
 
     Parameters
     ----------
     run
         The run file.
     to
-        The file to write: .s1p, .s2p or .csv.
+        The file to write. Its ending gives the format: .s2p and the like, .ts, .csv, .msi, .png, .svg or .pdf.
+    table
+        What a CSV file holds: "results", or the name of an axis or a trace. By default, the main traces.
+    plot
+        One plot, by its number or title. By default, all.
     raw
-        Write the uncorrected readings.
+        Write the readings, with no calibration or correction.
+    overwrite
+        Replace the file if it exists.
     """
-    loaded = labkit.load_run(run)
-    comments = [
-        f"{'SIMULATED' if loaded.simulated else 'Measured'} {loaded.started:%Y-%m-%d %H:%M:%S} UTC on {loaded.bench}",
-        f"Device: {loaded.device or 'not named'} {loaded.serial}".rstrip(),
-        *(f"Warning: {text}" for text in loaded.warnings),
-    ]
-    if to.suffix.lower() == ".csv":
-        from labkit.formats.csv_table import write_table
-
-        arrays = loaded.raw if raw else loaded.arrays
-        title = f"{'Readings' if raw else 'Results'} of the labkit run {loaded.path.name}"
-        write_table({name: arrays.describe(name) for name in arrays}, to, [title, *comments])
-    else:
-        title = f"{'Uncorrected' if raw else 'Corrected'} S-parameters from the labkit run {loaded.path.name}"
-        labkit.write_touchstone(loaded.network(raw=raw), to, [title, *comments])
-    print(to)
+    print(labkit.export(run, to, table=table, plot=plot, raw=raw, overwrite=overwrite))

@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, Literal
 
@@ -16,6 +16,8 @@ from labkit.report.circular import draw_ellipse, draw_polar, draw_smith
 from labkit.report.coloured import draw_map, draw_surface
 from labkit.report.labels import INK
 from labkit.report.rectangular import draw_lines
+
+Kind = Literal["svg", "png", "pdf"]
 
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
@@ -34,6 +36,7 @@ _STYLE: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.handlelength": 1.6,
     "legend.handletextpad": 0.5,
+    "pdf.fonttype": 42,  # text that can be searched, and that publishers accept
     "svg.fonttype": "none",
     "svg.hashsalt": "labkit",
     "text.color": INK,
@@ -45,12 +48,23 @@ _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _LOCK = threading.RLock()  # matplotlib's settings are global
 
 
-def picture(plot: Plot, kind: Literal["svg", "png", "pdf"] = "svg", *, simulated: bool) -> bytes:
+def picture(plot: Plot, kind: Kind = "svg", *, simulated: bool) -> bytes:
     """Return a plot as the content of a file."""
     file = io.BytesIO()
     with _style():
         metadata = _NO_METADATA if kind == "svg" else None
         draw(plot, simulated=simulated).savefig(file, format=kind, dpi=200 if kind == "svg" else 300, metadata=metadata)
+    return file.getvalue()
+
+
+def pages(plots: Iterable[Plot], *, simulated: bool) -> bytes:
+    """Return a PDF with a page for each plot."""
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    file, about = io.BytesIO(), {"CreationDate": None} | ({"Title": "SIMULATED"} if simulated else {})
+    with _style(), PdfPages(file, metadata=about) as document:
+        for plot in plots:
+            document.savefig(draw(plot, simulated=simulated), dpi=300)
     return file.getvalue()
 
 

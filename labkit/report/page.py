@@ -31,7 +31,7 @@ def write_report(
     if not loaded:
         raise InputError("a report needs at least one run")
     target = loaded[0].path.with_suffix(".html") if path is None else Path(path)
-    if _is_for_a_run(target):
+    if is_for_a_run(target):
         raise InputError(f"a report cannot take the place of the run file {target}; give a name that ends in .html")
     return write_atomically(target, render(loaded))
 
@@ -57,7 +57,7 @@ def templates() -> "Environment":
     )
 
 
-def _is_for_a_run(path: Path) -> bool:
+def is_for_a_run(path: Path) -> bool:
     if path.suffix.lower() in _RUN_SUFFIXES:
         return True
     with suppress(OSError):

@@ -1,7 +1,6 @@
 """Gathers all that the page shows of one run."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from markupsafe import Markup, escape
@@ -13,6 +12,7 @@ from labkit.report import outcome, tables
 from labkit.report.drawing import picture
 from labkit.report.raw_plots import raw_plots, readings_of
 from labkit.report.result_rows import ResultRow, result_rows, split_budgets
+from labkit.report.sheets import svg_parts
 from labkit.report.wording import capital, heading, subject_text, utc_text
 from labkit.run.limits_judge import checks_of, mask_plots
 from labkit.run.procedure import Procedure, procedure_of
@@ -117,18 +117,17 @@ def choose_plots(run: Run, procedure: Procedure[Any] | None) -> tuple[list[Plot]
     return plots[:_MOST_RAW_PLOTS], notes
 
 
+def report_plots(run: Run) -> list[Plot]:
+    """Return the plots of the report, for use without it: raw readings then say so in their titles."""
+    plots, notes = choose_plots(run, installed_procedure(run))
+    return [*mask_plots(run), *(marked_raw_plots(run) if notes else plots)]
+
+
+def marked_raw_plots(run: Run) -> list[Plot]:
+    return [replace(plot, title=f"Raw: {plot.title}") for plot in raw_plots(readings_of(run))[:_MOST_RAW_PLOTS]]
+
+
 def _inline(plot: Plot, simulated: bool, prefix: str) -> Markup:
-    """Return a plot as an element that scales with the page and shares no id with another.
-
-    Only tags are rewritten. They hold none of the user's text, and matplotlib has escaped what lies between them.
-    """
-
-    def rewrite(tag: re.Match[str]) -> str:
-        text = re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{prefix}", tag[0])
-        return re.sub(r"\s+", " ", re.sub(r"(\.\d\d)\d+", r"\1", text) if text.startswith("<path") else text)
-
-    svg = picture(plot, simulated=simulated).decode("utf-8")
-    box, body = re.split(r'<svg [^>]*viewBox="([^"]*)"[^>]*>', svg, maxsplit=1)[1:]
-    body = re.sub(r"<style.*?</style>", "", re.sub(r">\n\s*<", "><", body), count=1)
-    head = f'<svg viewBox="{box}" role="img" aria-label="{escape(plot.title)}">'
-    return Markup(head + re.sub(r"<[^>]*>", rewrite, body))
+    """Return a plot as an element that scales with the page and shares no id with another."""
+    box, body = svg_parts(picture(plot, simulated=simulated), prefix)
+    return Markup(f'<svg viewBox="{box}" role="img" aria-label="{escape(plot.title)}">{body}')

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from labkit.analysis.path_parts import COLUMNS, Polar, Table
 from labkit.archive import Run
 from labkit.bench import Setup
+from labkit.report.origin import origin_rows
 from labkit.report.wording import clock_text, duration_text, heading, setting_rows, utc_text, value_text
 from labkit.schema import schemas_in
 from labkit.units import Unit
@@ -147,7 +148,7 @@ def calibration_rows(run: Run) -> Rows:
 
 def provenance_rows(run: Run) -> Rows:
     bench_time = None if run.bench_time_s is None else duration_text(run.bench_time_s)
-    return _stated(
+    return origin_rows(run) + _stated(
         {
             "File": run.path.name,
             "Run ID": run.id,
