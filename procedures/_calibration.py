@@ -5,7 +5,7 @@ Every corrected run holds its standards' raw readings and its kit, so it can be 
 
 import dataclasses
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -21,6 +21,7 @@ from labkit.errors import InputError
 from labkit.formats import built_in_kits, load_kit
 from labkit.instruments import Sweep, Vna
 from labkit.run import Session
+from labkit.run.revision import Revision
 from labkit.schema import Schema, validate
 from labkit.units import Dbm, Hertz, format_quantity
 
@@ -88,6 +89,12 @@ class SweepParameters(Schema):
 
     def chosen_ports(self, default: tuple[int, ...] = (1, 2)) -> tuple[int, ...]:
         return self.ports or (default[:1] if self.method == "sol" else default)
+
+    def revision(self, run: Run, given: Collection[str]) -> Revision:
+        """For reprocessing: put the calibration or kit that these name into a copy of the run."""
+        from ._recalibration import revise  # which imports this module
+
+        return revise(self, run, given)
 
     def stated(self) -> dict[str, Any]:
         """Return the fields of a `Sweep` that the user gave."""

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -32,6 +32,8 @@ class DeviceParameters(NetworkParameters):
     """The start of the band over which the worst figures are sought. By default, the sweep's."""
     band_stop: Hertz | None = Field(default=None, gt=0)
     """The end of that band. By default, the sweep's."""
+
+    adjustable: ClassVar[tuple[str, ...]] = ("frequency", "band_start", "band_stop")
 
     @model_validator(mode="after")
     def _band_in_order(self) -> Self:
@@ -100,6 +102,7 @@ def device_test(
         measure_ports(plan, session, part, ports(plan))
 
     def analyse(plan: P, setup: Setup, run: Run) -> Findings:
+        plan.check_frequencies(*run.raw["frequency"][[0, -1]])  # again, as reprocessing may have changed them
         network = assembled(run)
         band_hz = band_of(plan.band_start, plan.band_stop, network.frequencies_hz)
         frequency_hz = plan.frequency or setup.device.frequency

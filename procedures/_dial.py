@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -48,6 +48,8 @@ class DialParameters(SpotParameters):
     """The limit of the VNA receiver's error for each 10 dB of level, from its data sheet."""
     knob: str | None = None
     """On a simulated bench, the part's parameter that takes the dial's reading as it is, such as depth."""
+
+    adjustable: ClassVar[tuple[str, ...]] = ("frequency",)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,17 @@ class PlaneParameters(Schema):
     """A two-port Touchstone file or run for each port, such as left.s2p,none. Its port 1 faces the VNA."""
     z0: Annotated[tuple[Annotated[Ohms, Field(gt=0)], ...], BeforeValidator(listed)] | None = None
     """The reference impedance of the result: one for all ports, or one for each. By default, the kit's."""
+
+    adjustable: ClassVar[tuple[str, ...]] = (
+        "extension",
+        "extension_delay",
+        "extension_permittivity",
+        "extension_loss",
+        "extension_loss_at",
+        "extension_tolerance",
+        "cutoff",
+        "z0",
+    )
 
     @model_validator(mode="after")
     def _extension_is_given_once(self) -> Self:

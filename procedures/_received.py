@@ -69,6 +69,8 @@ class Levels:
         stated = {name: run.parameters.get(name) for name in ("gate", "gate_start", "gate_stop")}
         plan = ReceiverParameters.model_validate({name: value for name, value in stated.items() if value is not None})
         if plan.gated:
+            if self.kind != "vna" or len(self.frequencies_hz) < 2:
+                raise InputError("a time gate needs a VNA's readings over a band of frequencies")
             self._set_gate(plan, gate_from)
 
     def at(self, rows: Rows = _ALL, prefix: str = "", index: int | None = None) -> Floats:

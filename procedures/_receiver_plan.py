@@ -1,6 +1,6 @@
 """What the user may say of a range's receiver, and which one that makes it."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -38,6 +38,8 @@ class ReceiverParameters(Schema):
     gate_start: Seconds | None = None
     gate_stop: Seconds | None = None
     """State the gate instead, in delay from the VNA's port 1 to its port 2, cables included."""
+
+    adjustable: ClassVar[tuple[str, ...]] = ("gate", "gate_start", "gate_stop")
 
     @model_validator(mode="after")
     def _gate_is_whole(self) -> Self:

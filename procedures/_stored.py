@@ -57,7 +57,7 @@ def adopt_named(
     sweep = _own_sweep(session, record, default, named=True)
     if stood_in:
         return _stand_in(path, record, plan, plan.sweep(sweep), session, ports)
-    calibration = _load(run, record, ports)
+    calibration = load_calibration(run, record, ports)
     _set_up(calibration, run, plan.sweep(sweep), session, interpolate)
     if record.world != session.world:
         session.warn("The calibration was made on another simulated bench, or with another seed.")
@@ -81,7 +81,7 @@ def adopt_newest(
         if not why:
             try:
                 run = load_run(noted.path)
-                calibration = _load(run, record, ports)
+                calibration = load_calibration(run, record, ports)
                 _set_up(calibration, run, sweep, session, interpolate)
             except (InputError, MeasurementError) as error:
                 why = f"cannot be used: {error}"
@@ -105,7 +105,7 @@ def earlier_calibration(session: Session) -> Calibration | None:
         if (record.vna, record.ports, record.sweep) == (vna_name(vna), vna.ports, vna.settings):
             with suppress(InputError, MeasurementError):
                 if record.method != "one-path" and not record.warnings:
-                    return _load(load_run(noted.path), record, record.ports)
+                    return load_calibration(load_run(noted.path), record, record.ports)
     return None
 
 
@@ -137,13 +137,20 @@ def _candidates(session: Session) -> Iterator[tuple[Noted, Record]]:
                 continue
 
 
-def _misfit(record: Record, plan: SweepParameters, session: Session, ports: tuple[int, ...]) -> str:
+def port_misfit(record: Record, ports: tuple[int, ...]) -> str:
     reduced = len(ports) < len(record.ports)
     usable = record.ports[:1] if record.method == "one-path" else record.ports * (record.method in _HAS_SOL)
     if ports != record.ports and not (reduced and ports[0] in usable):
         if reduced and ports[0] in record.ports:
             return f"is by {record.method}, which has no calibration of {port_words(ports)} alone"
         return f"calibrates only port {' to port '.join(map(str, record.ports))}, not {port_words(ports)}"
+    return ""
+
+
+def _misfit(record: Record, plan: SweepParameters, session: Session, ports: tuple[int, ...]) -> str:
+    if why := port_misfit(record, ports):
+        return why
+    reduced = len(ports) < len(record.ports)
     if plan.method and plan.method != ("sol" if reduced else record.method):
         return f"is by {record.method}, not {plan.method}"
     if plan.kit and (kit := choose_kit(plan, session)) != record.kit:
@@ -194,7 +201,7 @@ def _own_sweep(session: Session, record: Record, default: DefaultSweep, *, named
     return dataclasses.replace(record.sweep, **settings)
 
 
-def _load(run: Run, record: Record, ports: tuple[int, ...]) -> Calibration:
+def load_calibration(run: Run, record: Record, ports: tuple[int, ...]) -> Calibration:
     changes: dict[str, object] = {"run": record.run or run.path.name, "id": record.id or run.id, "uploaded": False}
     if ports != record.ports:
         own = [each for each in record.readings if each.ports == (record.ports.index(ports[0]) + 1,)]

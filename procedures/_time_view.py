@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +45,17 @@ class TimeParameters(Schema):
     """Remove what arrives within the gate instead."""
     gated: Annotated[tuple[str, ...], BeforeValidator(_names)] | None = None
     """The parameters to gate, such as S11,S22; by default, all."""
+
+    adjustable: ClassVar[tuple[str, ...]] = (
+        "time_domain",
+        "time_start",
+        "time_stop",
+        "window",
+        "gate_start",
+        "gate_stop",
+        "gate_out",
+        "gated",
+    )
 
     @model_validator(mode="after")
     def _gate_is_whole(self) -> Self:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -42,6 +42,8 @@ class Parameters(DeviceParameters):
     """The start of a band in which to find the least rejection."""
     stopband_stop: Hertz | None = Field(default=None, gt=0)
     """The end of that band. If only one end is given, the other is the sweep's."""
+
+    adjustable: ClassVar[tuple[str, ...]] = ("reject_at", "stopband_start", "stopband_stop")
 
     def check_frequencies(self, start_hz: float, stop_hz: float) -> None:
         super().check_frequencies(start_hz, stop_hz)

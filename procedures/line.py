@@ -1,7 +1,7 @@
 """A line's loss, permittivity, delay and impedance."""
 
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -32,6 +32,8 @@ class Parameters(NetworkParameters):
     at: Hertz | None = Field(default=None, gt=0)
     """Where the figures are given; by default, mid-band."""
 
+    adjustable: ClassVar[tuple[str, ...]] = ("at", "cutoff")
+
     @model_validator(mode="after")
     def _lengths_agree(self) -> Self:
         if not self.length and (self.shorter, self.length_uncertainty, self.permittivity) != (None, None, None):
@@ -41,15 +43,15 @@ class Parameters(NetworkParameters):
         return self
 
 
-def _acquire(plan: Parameters, session: Session) -> None:
-    def check(kit: object) -> None:
-        f = session.vna.frequencies_hz()
-        if plan.at and not f[0] <= plan.at <= f[-1]:
-            raise InputError(f"--at {format_quantity(plan.at, 'Hz')} is outside the sweep")
-        if plan.cutoff and plan.cutoff >= f[0]:
-            raise InputError(f"the sweep must start above the cutoff, {format_quantity(plan.cutoff, 'Hz')}")
+def _check_sweep(plan: Parameters, first_hz: float, last_hz: float) -> None:
+    if plan.at and not first_hz <= plan.at <= last_hz:
+        raise InputError(f"--at {format_quantity(plan.at, 'Hz')} is outside the sweep")
+    if plan.cutoff and plan.cutoff >= first_hz:
+        raise InputError(f"the sweep must start above the cutoff, {format_quantity(plan.cutoff, 'Hz')}")
 
-    prepare(plan, session, ports=2, check=check)
+
+def _acquire(plan: Parameters, session: Session) -> None:
+    prepare(plan, session, ports=2, check=lambda kit: _check_sweep(plan, *session.vna.frequencies_hz()[[0, -1]]))
     measure(session, "s", connect("guide"))
     if plan.shorter is not None:
         step = connect("short-guide")
@@ -58,6 +60,7 @@ def _acquire(plan: Parameters, session: Session) -> None:
 
 
 def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
+    _check_sweep(plan, *run.raw["frequency"][[0, -1]])
     network, kit = corrected(run, "s"), kit_of(run)
     cutoff_hz = kit.cutoff if plan.cutoff is None and kit else plan.cutoff
     found = analyse_line(

@@ -98,6 +98,8 @@ def _result_of(run: Run) -> UncertainS:
 
 
 def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
+    _check_ports(plan, run.meta["notes"]["device_ports"])  # again, as reprocessing may have changed the parameters
+    _planes.check_sweep(plan, run.raw["frequency"], _cutoff_hz(plan, kit_of(run)))
     ungated, network, z0_ohm, sound, warnings = _outcome(plan, run)
     arrays = _traces.network_arrays(network, z0_ohm)
     formats = _readouts.other_formats(network, arrays, z0_ohm, plan.aperture)

@@ -3,7 +3,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from hypothesis.internal.conjecture import providers
+from support.procedures import CASES
 from support.transports import transport  # noqa: F401
+
+import labkit
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
@@ -19,3 +22,15 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("needs the real measurements in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def procedure_runs(tmp_path_factory):
+    """A short run of each procedure, by name, made when first asked for. Tests only read them."""
+
+    class Runs(dict):
+        def __missing__(self, name):
+            out, case = tmp_path_factory.mktemp(name), CASES[name]
+            return self.setdefault(name, labkit.run_procedure(name, case.bench, out=out, **case.parameters))
+
+    return Runs()

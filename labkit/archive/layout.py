@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -16,7 +16,7 @@ from labkit.archive import slices
 from labkit.archive.disk import Draft
 from labkit.archive.journal import storable
 from labkit.archive.snapshot import Snapshot
-from labkit.results import Findings, Result
+from labkit.results import Array, Findings, Result
 
 FORMAT = "labkit run"
 FORMAT_VERSION = 1
@@ -70,12 +70,26 @@ def write_acquisition(file: h5py.File, journal: Snapshot, check: Callable[[], No
             done += len(batch)
             check()
     _attach_axes(raw, {name: variable.dims for name, variable in journal.variables.items()}, ragged=True)
-    events = _Table(file, "events", "event", time="f8", kind=_TEXT, text=_TEXT)
-    logged = journal.rows("events")
-    while rows := list(itertools.islice(logged, _TABLE_ROWS)):
-        events.extend(rows)
-    events.finish()
+    write_events(file, journal.rows("events"))
     _write_transcript(file, journal, check)
+
+
+def write_events(file: h5py.File, events: Iterable[Sequence[Any]]) -> None:
+    table, logged = _Table(file, "events", "event", time="f8", kind=_TEXT, text=_TEXT), iter(events)
+    while rows := list(itertools.islice(logged, _TABLE_ROWS)):
+        table.extend(rows)
+    table.finish()
+
+
+def replace_raw(file: h5py.File, arrays: Mapping[str, Array], dropped: Collection[str]) -> None:
+    raw = file["raw"]
+    for name in dropped:  # an axis that stays must not point to what is gone
+        for axis in raw[name].dims:
+            for scale in axis.values():
+                axis.detach_scale(scale)
+    for name in dropped:
+        del raw[name]
+    _write_arrays(raw, arrays)
 
 
 def write_facts(file: h5py.File, facts: Mapping[str, Any]) -> None:
@@ -92,11 +106,15 @@ def write_findings(file: h5py.File, findings: Findings) -> None:
     group = file.create_group("results", track_order=True)
     for name, result in findings.results.items():
         _write_result(group, name, result)
-    for name, array in findings.arrays.items():
+    _write_arrays(group, findings.arrays)
+    write_facts(file, {**findings.records, "analysis_warnings": findings.warnings, "verdict": findings.verdict})
+
+
+def _write_arrays(group: h5py.Group, arrays: Mapping[str, Array]) -> None:
+    for name, array in arrays.items():
         values = np.asarray(array.values)
         _create(group, name, values.shape, values.dtype, array.unit, array.description)[()] = values
-    _attach_axes(group, {name: array.dims for name, array in findings.arrays.items()})
-    write_facts(file, {**findings.records, "analysis_warnings": findings.warnings, "verdict": findings.verdict})
+    _attach_axes(group, {name: array.dims for name, array in arrays.items()})
 
 
 def _write_result(group: h5py.Group, name: str, result: Result) -> None:

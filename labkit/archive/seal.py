@@ -40,12 +40,18 @@ def seal(journal: Journal, analyse: Callable[[Run], Findings] | None) -> tuple[R
 
 
 def conclude(
-    draft: Path, final: Path, analyse: Callable[[Run], Findings] | None, *, status: str = "complete"
+    draft: Path,
+    final: Path,
+    analyse: Callable[[Run], Findings] | None,
+    *,
+    status: str = "complete",
+    keep_failed: bool = True,
 ) -> Exception | None:
     """Add the findings and the checksum to a draft, and give it its name. Return the analysis's error."""
     failure = _add_findings(draft, analyse, status) if analyse else None
-    checksum.append(draft)
-    publish(draft, final)
+    if keep_failed or failure is None:
+        checksum.append(draft)
+        publish(draft, final)
     return failure
 
 

@@ -15,6 +15,7 @@ from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
 from labkit.cli.ls import ls
+from labkit.cli.reprocess import reprocess
 from labkit.cli.resume import resume
 from labkit.cli.run import run
 from labkit.cli.runs import export, report, show
@@ -37,6 +38,7 @@ _COMMANDS: list[Callable[..., None]] = [
     report,
     watch,
     export,
+    reprocess,
     correct,
     serve,
 ]

@@ -19,7 +19,7 @@ from labkit.run.runner import analyse_run, conduct, first_facts
 from labkit.run.session import fingerprint
 from labkit.schema import validate
 
-_INHERITED = ("script", "limits", "plan", "steps")
+_INHERITED = ("script", "limits", "plan", "steps", "acquired_with")
 _SITTING = re.compile(r"(.*?)(?:_resumed(\d+))?")
 
 
@@ -35,10 +35,12 @@ def resume_run(
     That is a new file beside the old one, which stays as it is. `bench` is for a bench file that has moved, and
     `procedure` for one that is neither installed nor in a script. Failures are raised as by `run_procedure`.
     """
-    path = _latest(run.path if isinstance(run, Run) else Path(run))
+    path = latest_sitting(run.path if isinstance(run, Run) else Path(run))
     last = load_run(path)
     if last.meta.get("dry_run"):
         raise InputError(f"{path} is a dry run, which cannot be resumed: run it again")
+    if "reprocessed" in last.meta:
+        raise InputError(f"{path} is a reprocessed run: resume the one that was measured")
     if last.status == "running":
         raise InputError(f"{path} is still being measured. Let it finish, or stop it first")
     if path.suffix == ".h5" and path.with_suffix(SUFFIX).is_file():  # killed between the sealing and the tidying up
@@ -88,7 +90,7 @@ def _sitting(path: Path, later: int) -> Path:
     return path.with_name(f"{found[1]}{f'_resumed{number}' * (number > 0)}.h5")
 
 
-def _latest(path: Path) -> Path:
+def latest_sitting(path: Path) -> Path:
     """Return the run's last sitting. Once that is sealed, its journal no longer counts."""
     while any(_sitting(path, 1).with_suffix(ending).is_file() for ending in (".h5", SUFFIX)):
         path = _sitting(path, 1)

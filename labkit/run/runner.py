@@ -4,6 +4,7 @@ import os
 import platform
 import re
 import uuid
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
@@ -27,6 +28,7 @@ from labkit.run.limits_judge import judge
 from labkit.run.procedure import Procedure, find_procedure
 from labkit.run.progress import ProgressBar
 from labkit.run.session import Session, fingerprint
+from labkit.run.watching import watched
 from labkit.schema import Schema, validate
 
 _LIBRARIES = ("labkit", "numpy", "scipy", "scikit-rf", "GTC", "h5py", "pyvisa", "pyvisa-py")
@@ -95,7 +97,7 @@ def conduct(
             journal.delete()
             raise
         try:
-            failure = _acquire(procedure, plan, session, interrupts)
+            failure = _acquire(procedure, _noting_use(plan, journal), session, interrupts)
         finally:
             bench.listener = None
         if bench.rehearsal:
@@ -120,6 +122,18 @@ def analyse_run(procedure: Procedure[Any], run: Run) -> Findings:
     """Analyse a run from nothing but its file."""
     plan = validate(procedure.parameters, run.parameters, f"{run.path}: parameters")
     return judge(procedure.analyse(plan, validate(Setup, run.meta["setup"], f"{run.path}: bench"), run), run)
+
+
+def _noting_use(plan: Schema, journal: Journal) -> Schema:
+    """Have the run keep which parameters `acquire` reads, as reprocessing must not change them."""
+    used = set(journal.facts().get("acquired_with", ()))
+
+    def note(names: Iterable[str]) -> None:
+        if not used.issuperset(names):
+            used.update(names)
+            journal.jot({"acquired_with": sorted(used)})
+
+    return watched(plan, note)
 
 
 def _acquire(procedure: Procedure[Any], plan: Schema, session: Session, interrupts: Interrupts) -> BaseException | None:
