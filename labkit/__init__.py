@@ -8,6 +8,7 @@ from labkit.errors import ArchiveError, InputError, InstrumentError, LabkitError
 if TYPE_CHECKING:
     from labkit.archive import Run, find_runs, load_run
     from labkit.bench import Bench, open_bench
+    from labkit.comparing import compare_runs, trend_runs
     from labkit.formats import read_network, write_touchstone
     from labkit.report import write_report
     from labkit.report.exporting import export
@@ -28,6 +29,7 @@ __all__ = [
     "Result",
     "Run",
     "SafetyError",
+    "compare_runs",
     "export",
     "find_runs",
     "load_run",
@@ -39,6 +41,7 @@ __all__ = [
     "resume_run",
     "run_plan",
     "run_procedure",
+    "trend_runs",
     "write_report",
     "write_touchstone",
 ]
@@ -49,6 +52,7 @@ _HOMES = {
     "Result": "results",
     "Run": "archive",
     "export": "report.exporting",
+    "compare_runs": "comparing",
     "find_runs": "archive",
     "load_run": "archive",
     "open_bench": "bench",
@@ -59,6 +63,7 @@ _HOMES = {
     "resume_run": "run.resume",
     "run_plan": "run.plan_runner",
     "run_procedure": "run",
+    "trend_runs": "comparing",
     "write_report": "report",
     "write_touchstone": "formats",
 }

@@ -77,7 +77,7 @@ def _fitted(source: Run, run: Run, old: Record, interpolate: bool, revision: Rev
         for axis in differ:
             terms.interpolated(run.raw[axis])
     except InputError as error:
-        raise InputError(f"{refusal} does not span the sweep: {error}") from None
+        raise InputError(f"{source.path} cannot correct {run.path}: {error}") from None
     if "frequency" in differ and not interpolate:
         raise InputError(f"{refusal} has {grid_words(record.sweep)}, unlike the run. Give --interpolate")
     revision.dropped += [name for name in run.raw if name.startswith("cal_") or AXIS in run.raw.describe(name).dims]

@@ -11,6 +11,7 @@ import labkit
 from labkit.cli.app import new_app
 from labkit.cli.calc import calc_app
 from labkit.cli.check import check
+from labkit.cli.compare import compare
 from labkit.cli.correct import correct
 from labkit.cli.demo import demo
 from labkit.cli.init import init
@@ -36,6 +37,7 @@ _COMMANDS: list[Callable[..., None]] = [
     ls,
     show,
     report,
+    compare,
     watch,
     export,
     reprocess,

@@ -42,8 +42,8 @@ def each_file(
 ) -> list[Outcome[_T]]:
     """Return the outcome of `work` on each file, in order. `on_done` gets each as it comes.
 
-    `work` and its value must pickle: a module's function, or a `functools.partial` of one. By default, files are done in
-    this process unless enough work is left to repay starting a worker for each core. With a Dask `scheduler`, the
+    `work` and its value must pickle: a module's function, or a `functools.partial` of one. By default, files are done
+    in this process unless enough work is left to repay starting a worker for each core. With a Dask `scheduler`, the
     workers must see the same files, so every path in `work` should be absolute.
     """
     if workers is not None and (workers < 1 or scheduler):

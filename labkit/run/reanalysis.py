@@ -63,7 +63,8 @@ def reanalyse(request: Request, path: Path) -> Run:
         events += [Event(run.bench_time_s or 0.0, "warning", text) for text in added]
 
     def analyse(draft: Run) -> Findings:
-        found = _analyse(procedure, plan, draft, changed - revision.parameters.keys())
+        stated = {name for name in changed - revision.parameters.keys() if request.parameters[name] is not None}
+        found = _analyse(procedure, plan, draft, stated)
         return _as_partial(found) if partial else found
 
     stem = re.sub(r"_re-[0-9a-f]{6}$", "", run.path.stem)

@@ -104,4 +104,4 @@ def _located(given: Any) -> Any:
     given = given.path if isinstance(given, Run | Entry) else given
     if not isinstance(given, str | os.PathLike):
         return given
-    return os.path.abspath(given) if Path(given).is_file() else os.fspath(given)
+    return str(Path(given).resolve()) if Path(given).is_file() else os.fspath(given)

@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from support.procedures import CASES
@@ -10,8 +11,8 @@ from labkit import InputError
 from labkit.archive import checksum
 from labkit.archive.journal import Journal
 from labkit.cli import main
-from labkit.formats import load_kit
 from labkit.run import find_procedure
+from labkit.run.watching import adjustable
 
 SCRIPT = """
 import labkit
@@ -39,8 +40,6 @@ def assert_same_findings(new, old):
 
 def edited(run, folder, change):
     """Return a sealed copy of a run, with its HDF5 changed."""
-    import h5py
-
     path = shutil.copy(run.path, folder)
     with h5py.File(path, "r+") as file:
         change(file)
@@ -50,17 +49,12 @@ def edited(run, folder, change):
 
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
-    """A device measured with a wrong kit file; then calibrations with the right one, on that sweep and another."""
-    from importlib.resources import files
-
-    out = tmp_path_factory.mktemp("swept")
-    kit = out / "wrong.toml"
-    text = (files("labkit.config") / "kits" / "demo-3.5mm.toml").read_text(encoding="utf-8")
-    kit.write_text(text, encoding="utf-8")
-    sweep = {"start": "1 GHz", "stop": "3 GHz", "points": 41, "non_reciprocal": True, "calibration": "new"}
-    wrong = labkit.run_procedure("sparams", "sim:coax", out=out, kit="85052D", **sweep)
-    right = labkit.run_procedure("sparams", "sim:coax", out=out, kit=str(kit), **sweep)
-    return wrong, right, kit
+    """One measurement, with the same noise, under a wrong kit and under the right one."""
+    sweep, runs = {"start": "1 GHz", "stop": "3 GHz", "points": 41, "non_reciprocal": True, "bare_port": False}, []
+    for kit in ("85052D", "demo-3.5mm"):
+        runs.append(labkit.run_procedure("sparams", "sim:coax", out=tmp_path_factory.mktemp("swept"), kit=kit, **sweep))
+    np.testing.assert_array_equal(runs[0].raw["s"], runs[1].raw["s"])
+    return (*runs, "demo-3.5mm")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -82,7 +76,7 @@ def test_a_corrected_kit_gives_what_measuring_with_it_gives(swept, tmp_path):
     assert np.abs(wrong.arrays["s"] - right.arrays["s"]).max() > 1e-3
     new = labkit.reprocess(wrong, tmp_path, kit=kit)
     np.testing.assert_allclose(new.arrays["s"], right.arrays["s"], atol=1e-12)
-    assert load_kit(kit).name in new.calibration
+    assert kit in new.calibration
 
 
 def test_another_calibration_is_copied_in_and_named(swept, tmp_path):
@@ -94,19 +88,20 @@ def test_another_calibration_is_copied_in_and_named(swept, tmp_path):
 
 
 def test_a_calibration_must_fit(swept, procedure_runs, tmp_path):
-    run, coarse = swept[1], procedure_runs["calibrate"]
+    run = swept[1]
+    finer = labkit.run_procedure("calibrate", "sim:coax", out=tmp_path, start="1 GHz", stop="3 GHz", points=61)
     real = edited(run, tmp_path, lambda file: file.attrs.update(simulated=0))
     for parent, calibration, why in [
-        (run, coarse, "--interpolate"),
-        (procedure_runs["sparams"], run, "does not span"),
+        (run, finer, "--interpolate"),
+        (procedure_runs["sparams"], run, "extrapolat"),
         (real, run, "is a simulated calibration"),
         (run, procedure_runs["isolator"], "cannot correct"),
         (run, procedure_runs["power"], "holds no calibration"),
-        (procedure_runs["verify"], coarse, "is a verification"),
+        (procedure_runs["verify"], finer, "is a verification"),
     ]:
         with pytest.raises(InputError, match=why):
             labkit.reprocess(parent, tmp_path / "out", calibration=calibration)
-    new = labkit.reprocess(run, tmp_path / "out", calibration=coarse, interpolate=True)
+    new = labkit.reprocess(run, tmp_path / "out", calibration=finer, interpolate=True)
     assert "interpolated" in new.calibration
     assert list((tmp_path / "out").iterdir()) == [new.path]
 
@@ -137,7 +132,7 @@ def test_a_gate_can_be_added_and_taken_off(swept, tmp_path):
         ("sparams", {"if_bandwidth": 10}, "acted on the measurement"),
         ("attenuator", {"settings": "0,5,10"}, "acted on the measurement"),  # which the analysis reads too
         ("amplifier", {"frequency": "9 GHz"}, "acted on the measurement"),
-        ("power", {"zero_every": 5}, "does not use zero_every"),
+        ("sparams", {"window": 3}, "does not use window"),
         ("sparams", {"z0": "50,50,50"}, "one value for each"),
         ("isolator", {"frequency": "1 GHz"}, "outside the sweep"),
         ("antenna-pattern", {"gate": True}, "needs a VNA"),
@@ -238,7 +233,5 @@ def test_the_command_takes_a_procedures_options(swept, tmp_path, capsys):
 
 @pytest.mark.parametrize("name", CASES)
 def test_what_is_adjustable_is_a_parameter(name):
-    from labkit.run.watching import adjustable
-
     schema = find_procedure(name).parameters
     assert adjustable(schema) <= schema.model_fields.keys()
