@@ -146,7 +146,12 @@ class Run:
             raise InputError(f"{self.path} is a {self.status} {self.procedure} run, with no S-parameters.{hint}")
         frequency = skrf.Frequency.from_f(arrays["frequency"], unit="Hz")
         z0 = arrays.get("z0", 50.0)
-        return skrf.Network(frequency=frequency, s=arrays["s"], z0=z0, name=self.path.stem)
+        waves = (self.meta.get("notes") or {}).get("s_def", "power")
+        network = skrf.Network(frequency=frequency, s=arrays["s"], z0=z0, s_def=waves, name=self.path.stem)
+        if "noise_frequency" in arrays:
+            noise = (arrays[f"noise_{name}"] for name in ("figure_min", "reflection", "resistance"))
+            network.set_noise_a(skrf.Frequency.from_f(arrays["noise_frequency"], unit="Hz"), *noise)
+        return network
 
     def to_xarray(self, *, raw: bool = False) -> "xarray.Dataset":
         """Return the derived arrays and scalar results, or with `raw` the readings, with their axes and units."""

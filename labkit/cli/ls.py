@@ -25,6 +25,7 @@ def ls(
     status: str | None = None,
     simulated: bool = False,
     real: bool = False,
+    to: Path | None = None,
     json: bool = False,
 ) -> None:
     """List the runs in a folder, oldest first, with those that are running or were interrupted.
@@ -51,6 +52,8 @@ def ls(
         Only simulated runs.
     real
         Only runs on real instruments.
+    to
+        Write a CSV table with a row for each run and a column for each result, in place of the list.
     json
         Print a list with one JSON object for each run.
     """
@@ -69,8 +72,11 @@ def ls(
         status=status,
         simulated=simulated if simulated or real else None,
     )
+    written = to and found.write_csv(to)
     if json:
         print("[" + ",".join(f"\n{dumps(entry.summary(), allow_nan=False)}" for entry in found) + "\n]")
+    elif written:
+        print(written)
     elif found:
         resumed = {entry.follows for entry in found}
         head = ("started (UTC)", "procedure", "device", "serial", "status", "verdict", "kind", "file")
