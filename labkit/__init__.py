@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from labkit.report.exporting import export
     from labkit.results import Result
     from labkit.run import run_procedure
+    from labkit.run.importing import import_files
     from labkit.run.plan_runner import resume_plan, run_plan
     from labkit.run.reprocess import reprocess
     from labkit.run.resume import resume_run
@@ -32,6 +33,7 @@ __all__ = [
     "compare_runs",
     "export",
     "find_runs",
+    "import_files",
     "load_run",
     "open_bench",
     "procedure",
@@ -54,6 +56,7 @@ _HOMES = {
     "export": "report.exporting",
     "compare_runs": "comparing",
     "find_runs": "archive",
+    "import_files": "run.importing",
     "load_run": "archive",
     "open_bench": "bench",
     "procedure": "run.script",

@@ -14,6 +14,7 @@ from labkit.cli.check import check
 from labkit.cli.compare import compare
 from labkit.cli.correct import correct
 from labkit.cli.demo import demo
+from labkit.cli.imports import import_
 from labkit.cli.init import init
 from labkit.cli.ls import ls
 from labkit.cli.reprocess import reprocess
@@ -39,6 +40,7 @@ _COMMANDS: list[Callable[..., None]] = [
     report,
     compare,
     watch,
+    import_,
     export,
     reprocess,
     correct,
@@ -75,6 +77,7 @@ def _app() -> App:
         app.command(command, sort_key=order, version_flags=[])
     app.command(calc_app(len(_COMMANDS)))
     app["run"].help_flags = []  # its help depends on the procedure
+    app["import"].help_flags = []
     return app
 
 

@@ -2,8 +2,9 @@
 
 from labkit.formats.files import FilePath, read_text, replacing, write_atomically
 from labkit.formats.kits import built_in_kits, load_kit
+from labkit.formats.networks import read_network
 from labkit.formats.settings import read_toml, read_yaml
-from labkit.formats.touchstone import check_extension, read_network, write_touchstone
+from labkit.formats.touchstone import check_extension, write_touchstone
 
 __all__ = [
     "FilePath",

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from labkit.errors import InputError, choices
 from labkit.formats.files import FilePath
+from labkit.formats.networks import read_network
 from labkit.formats.settings import read_toml
-from labkit.formats.touchstone import read_network
 
 if TYPE_CHECKING:
     from labkit.analysis.kit import Kit

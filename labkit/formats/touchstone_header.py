@@ -104,6 +104,15 @@ def take_apart(text: str) -> Parts:
     return parts
 
 
+def has_option_line(text: str) -> bool:
+    """Say whether a text has an option line of three words or more. Fewer could be a table's headings."""
+    lines = (_tidy(line)[0] for line in text.split("\n") if "#" in line and len(line) < 1000)
+    try:
+        return any(line[:1] == "#" and len(re.findall(r"[\w.]+", line)) > 2 and _parse_options(line) for line in lines)
+    except InputError:  # its reference impedance is wrong, as the parser will say
+        return True
+
+
 def read_references(text: str) -> tuple[float, ...]:
     """Return the resistances in the text after `R` or `[Reference]`."""
     words = re.sub(r"(?i)ohms?|Ω", " ", text).split()
@@ -137,11 +146,6 @@ def _find_options(lines: list[str]) -> tuple[int, Options]:
     for number, content in worded or marked:
         if options := _parse_options(content):
             return number, options
-    head = "\n".join(lines[:100]).upper()
-    if "CITIFILE" in head:
-        raise InputError("this is a CITI file, which labkit cannot read yet; save the data as Touchstone (.s1p, .s2p)")
-    if any(line.count(",") >= 2 and line[:1] not in "!#" and len(line.split()) < line.count(",") + 2 for line in lines):
-        raise InputError("this looks like CSV, which labkit cannot read yet; save the data as Touchstone (.s1p, .s2p)")
     if worded:
         raise InputError(f"line {worded[0][0]}: {worded[0][1]!r:.60} is not an option line like '# GHz S RI R 50'")
     if not any(line.strip() for line in lines):

@@ -27,6 +27,7 @@ class Mended:
     comments: list[str]
     relabel_ohm: tuple[float, ...] | None
     """Version 1 normalises Z, Y, G and H. They are converted as if in 1 ohm, and this is the true reference."""
+    noise: list[str]
 
 
 def mend(text: str, suffix: str) -> Mended:
@@ -50,10 +51,11 @@ def mend(text: str, suffix: str) -> Mended:
     normalised = options.parameter != "s" and not version_2
     if options.parameter in "gh" and ports != 2:
         raise InputError(f"{options.parameter.upper()}-parameters describe two-ports only")
-    if noise and (normalised or ports != 2):
-        raise InputError("noise data are supported only with a two-port's S-parameters")
+    if noise and ports != 2:
+        raise InputError("noise data describe two-ports only")
 
     exponent = UNIT_EXPONENTS[options.unit]
+    noise_lines = _in_hertz(_noise_in_ohms(noise, 1.0 if version_2 else references[0]), exponent)
     lines = [
         "[Version] 2.0",
         *(
@@ -71,9 +73,9 @@ def mend(text: str, suffix: str) -> Mended:
         *_in_hertz(points, exponent),
         *(f"! Port Impedance {values}" for values in _port_impedances(parts, len(points), ports)),
         "[Noise Data]",
-        *_in_hertz(_noise_in_ohms(noise, 1.0 if version_2 else references[0]), exponent),
+        *noise_lines,
     ]
-    return Mended("\n".join(lines), options.unit, parts.comments, references if normalised else None)
+    return Mended("\n".join(lines), options.unit, parts.comments, references if normalised else None, noise_lines)
 
 
 def _plain_numbers(rows: list[Row], form: str) -> list[Row]:
@@ -177,14 +179,18 @@ def _check_whole(parts: Parts, points: list[Row], text: str) -> None:
     for keyword, found in (("number of frequencies", points), ("number of noise frequencies", parts.noise_rows)):
         if (stated := parts.count(keyword)) not in (None, len(found)):
             raise InputError(f"[{keyword.title()}] is {stated}, but there are {len(found)}; is the file cut short?")
-    last_line, last = text.rpartition("\n")[2], points[-1].text.split()[-1]
-    if len(points) < 2 or parts.rows[-1].line <= text.count("\n") or last_line[-1].isspace() or "!" in last_line:
-        return
-    # The file stops right after a number. That number may have lost its end, if it is shorter than all above it.
-    digits_above = zip(*(_digits(point.text.split()[-1]) for point in points[-500:-1]), strict=True)
-    if any(own < min(above) for own, above in zip(_digits(last), digits_above, strict=True)):
+    last_line = text.rpartition("\n")[2]
+    if parts.rows[-1].line > text.count("\n") and not last_line[-1].isspace() and "!" not in last_line:
+        check_last_number([point.text.split()[-1] for point in points[-500:]], parts.rows[-1].line)
+
+
+def check_last_number(column: list[str], line: int) -> None:
+    """A file stops right after a column's last number. That may have lost its end, if it is shorter than all above."""
+    *above, last = (number.replace(",", ".") for number in column[-500:])
+    digits_above = zip(*map(_digits, above), strict=True)
+    if above and any(own < min(others) for own, others in zip(_digits(last), digits_above, strict=True)):
         raise InputError(
-            f"line {parts.rows[-1].line}: the file seems cut short, in the middle of the number {last!r}. "
+            f"line {line}: the file seems cut short, in the middle of the number {last!r:.40}. "
             "If that number is whole, end the line with Enter"
         )
 

@@ -1,5 +1,6 @@
 """How a kind of file plugs into `labkit import`: it is a procedure that reads a file in place of a bench."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -53,8 +54,14 @@ class Importer(Procedure[P]):
     recognise: Callable[[str], Match]
     """Is given the start of a file's text. It must be quick, and never raise."""
     read: Callable[[P, Path], Contents]
+    suffix: str = ""
+    """A pattern for extensions that only this kind uses, so that a damaged file gets this reader's message."""
     needs: Callable[..., Sequence[str]] = _has_no_bench
     acquire: Callable[..., None] = _has_no_bench
+
+    def match(self, path: Path, text: str) -> Match:
+        is_named = self.suffix and re.fullmatch(self.suffix, path.suffix.lower())
+        return max(self.recognise(text), Match.LIKELY if is_named else Match.NO)
 
 
 def importers() -> dict[str, Importer[Any]]:
