@@ -89,8 +89,7 @@ def _arrays(run: Run, raw: bool) -> dict[str, Array]:
     stored = run.raw if raw else run.arrays
     if (count := sum(math.prod(stored.shape(name)) for name in stored)) > _MOST_VALUES:
         raise InputError(f"{run.path} holds {count:,} values, too many for CSV; read its arrays with labkit.load_run")
-    arrays = stored.described()
-    return {name: each for name, each in arrays.items() if each.values.dtype != np.uint8}  # an imported file's bytes
+    return {name: each for name, each in stored.described().items() if "original_byte" not in each.dims}
 
 
 def _row_axes(name: str, array: Array) -> list[str]:

@@ -93,7 +93,7 @@ def _budget_line(line: Contribution, share: float | None, unit: str) -> BudgetLi
     if line.sensitivity is not None:
         above, below = difference_unit(unit), difference_unit(line.unit)
         per = "" if above == below else f"{above}/{below}" if below else above
-        sensitivity = f"{line.sensitivity:.3g} {per}".strip()
+        sensitivity = f"{float(f'{line.sensitivity:.3g}'):g} {per}".strip()
     return BudgetLine(
         capital(line.source),
         "" if line.u is None else line.distribution,

@@ -10,10 +10,11 @@ from labkit.errors import InputError
 from labkit.plots import Plot
 from labkit.report import outcome, tables
 from labkit.report.drawing import picture
+from labkit.report.origin import origin_words
 from labkit.report.raw_plots import raw_plots, readings_of
 from labkit.report.result_rows import ResultRow, result_rows, split_budgets
 from labkit.report.sheets import svg_parts
-from labkit.report.wording import capital, heading, subject_text, utc_text
+from labkit.report.wording import heading, subject_text, utc_text
 from labkit.run.limits_judge import checks_of, mask_plots
 from labkit.run.procedure import Procedure, procedure_of
 
@@ -27,7 +28,8 @@ class Section:
     title: str
     subject: str
     """The device and its serial number."""
-    summary: str
+    about: list[str]
+    """When and where, for the line under the title."""
     started: str
     limits: list[outcome.LimitRow]
     gaps: tables.Rows
@@ -59,7 +61,7 @@ def section(run: Run, anchor: str) -> Section:
     figures = []
     for number, plot in enumerate(plots, 1):
         try:
-            figures.append(_inline(plot, run.simulated, f"{anchor}-{number}-"))
+            figures.append(inline(plot, run.simulated, f"{anchor}-{number}-"))
         except Exception as error:  # a plug-in's bad plot must not cost the results their report
             notes.append(f"Plot {number} could not be drawn: {error}")
     curves = [curve for plot in plots if isinstance(plot, Plot) for curve in getattr(plot, "curves", ())]
@@ -70,7 +72,7 @@ def section(run: Run, anchor: str) -> Section:
         anchor=anchor,
         title=(procedure.title if procedure else "") or heading(run.procedure),
         subject=subject_text(run.device, run.serial),
-        summary=capital(procedure.summary) if procedure else "",
+        about=[text for text in (utc_text(run.started), *origin_words(run)) if text],
         started=utc_text(run.started),
         limits=outcome.limit_rows(run),
         gaps=outcome.gap_rows(run),
@@ -103,7 +105,7 @@ def choose_plots(run: Run, procedure: Procedure[Any] | None) -> tuple[list[Plot]
     notes = []
     if procedure is None:
         notes.append(f"The procedure {run.procedure} is not installed here, so its plots and units are not known.")
-    elif run.status == "complete":
+    elif run.status == "complete" or run.results:
         try:
             if plots := list(procedure.plots(run)):
                 return plots, []
@@ -127,7 +129,7 @@ def marked_raw_plots(run: Run) -> list[Plot]:
     return [replace(plot, title=f"Raw: {plot.title}") for plot in raw_plots(readings_of(run))[:_MOST_RAW_PLOTS]]
 
 
-def _inline(plot: Plot, simulated: bool, prefix: str) -> Markup:
+def inline(plot: Plot, simulated: bool, prefix: str) -> Markup:
     """Return a plot as an element that scales with the page and shares no id with another."""
     box, body = svg_parts(picture(plot, simulated=simulated), prefix)
     return Markup(f'<svg viewBox="{box}" role="img" aria-label="{escape(plot.title)}">{body}')
