@@ -141,7 +141,7 @@ def _list_procedures() -> None:
     procedures = Plugins("procedure")
     print("Usage: labkit run NAME|PLAN.toml|SCRIPT.py --bench BENCH [OPTIONS]\n")
     print("Procedures (labkit run NAME --help gives the options):")
-    for name in sorted(procedures):
+    for name in sorted(name for name in procedures if not name.startswith("imported-")):
         try:
             summary = procedures[name].summary
         except InputError as error:

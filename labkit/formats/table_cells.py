@@ -40,6 +40,10 @@ def is_value(cell: str) -> bool:
     return is_number(cell) or bool(_TIME.fullmatch(cell))
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
 def is_unit(cell: str) -> bool:
     return bool(re.fullmatch(rf"(?i)[(\[]?(?:{UNIT}|-|lin|linear|ratio)?[)\]]?", cell))
 
@@ -82,7 +86,7 @@ def number(cell: str, decimal: str | None, *, grouped: bool) -> tuple[float, str
     if decimal == "." and _PLAIN.fullmatch(cell):
         with suppress(ValueError):
             return _finite(float(cell), cell), ""
-    if cell.lower() in _MISSING:
+    if is_missing(cell):
         return math.nan, ""
     if not (match := len(cell) <= _LONGEST and _NUMBER.fullmatch(cell)):
         raise InputError(f"{cell!r:.60} is not a number")

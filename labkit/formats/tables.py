@@ -101,7 +101,11 @@ class TextTable:
 
 def read_table(path: FilePath, *, decimal: str | None = None, limit_bytes: int = 64 * MEGABYTE) -> TextTable:
     """Return the one table in a file. `decimal`, "." or ",", settles numbers such as 1,234."""
-    where, text = str(path), read_text(path, limit_bytes=limit_bytes)
+    return parse_table(read_text(path, limit_bytes=limit_bytes), str(path), decimal=decimal)
+
+
+def parse_table(text: str, where: str, *, decimal: str | None = None) -> TextTable:
+    """Return the one table in `text`. Messages start with `where`."""
     if '"' in text:
         text = _WRAPPED_CELL.sub(lambda row: row[0].replace("\n", " ") + "\n" * row[0].count("\n"), text)
     lines = text.split("\n")
@@ -203,7 +207,11 @@ def _rows(
             raise InputError(f"{where}, line {number}: more than {_MOST_COLUMNS} columns")
         has_key = len(row) > key and cells.is_value(row[key])
         if not (has_key or any(cells.is_number(row[index]) for index in pattern if index < len(row))):
-            footer = footer or number
+            if len(pattern) == 1 and len(row) == key + 1 and cells.is_missing(row[key]) and not footer:
+                numbers.append(number)  # in a single column, "NaN" is a reading that failed
+                rows.append(row)
+            else:
+                footer = footer or number
         elif footer:
             raise InputError(
                 f"{where}, line {footer}: {lines[footer - 1]!r:.60} stands among the numbers. "
