@@ -1,7 +1,7 @@
-"""The cost of saving a point, against QCoDeS, and of listing a folder, against opening each file with h5py.
+"""The cost of saving a point, against QCoDeS; of listing a folder, against h5py; and of reading one cut of a huge run.
 
-Run `python benchmarks/archive.py [--points N] [--runs N] [--folder DIR]`. It exits with 1 if a target is missed.
-See docs/benchmarks.md.
+Run `python benchmarks/archive.py [--points N] [--runs N] [--megabytes N] [--folder DIR]`. It exits with 1 if a target
+is missed. See docs/benchmarks.md.
 """
 
 import argparse
@@ -28,11 +28,11 @@ from labkit.schema import Schema
 FREQUENCIES = np.linspace(1e9, 2e9, 1601)
 TRACE = np.random.default_rng(0).normal(size=(1601, 2)).view(complex)[:, 0]
 ROUNDS = 5
-MOST_GROWTH, LEAST_OVER_H5PY = 1.25, 10
+MOST_GROWTH, LEAST_OVER_H5PY, MOST_MORE_MB = 1.25, 10, 100
 
 
-def with_labkit(folder: Path, points: int, traces: bool) -> float:
-    """Return the mean time of one pass of a procedure's loop, on a real bench that has no instruments."""
+def make_run(folder: Path, points: int, traces: bool) -> tuple[labkit.Run, float]:
+    """Return a run on a real bench that has no instruments, and the mean time of one pass of its loop."""
     spent = []
 
     def acquire(plan, session):
@@ -55,8 +55,13 @@ def with_labkit(folder: Path, points: int, traces: bool) -> float:
     )
     run = labkit.run_procedure(procedure, bench, out=folder)
     assert not run.simulated and run.raw.shape("value")[0] == points
+    return run, spent[0] / points
+
+
+def with_labkit(folder: Path, points: int, traces: bool) -> float:
+    run, each = make_run(folder, points, traces)
     run.path.unlink()
-    return spent[0] / points
+    return each
 
 
 def with_qcodes(folder: Path, points: int, traces: bool) -> float:
@@ -82,13 +87,16 @@ def with_qcodes(folder: Path, points: int, traces: bool) -> float:
 
 def alone(folder: Path, points: int, traces: bool) -> tuple[float, float]:
     """In a fresh process: the time for a point, and the peak memory in MB of the whole run, sealing included."""
-    each = with_labkit(folder, points, traces)
+    return with_labkit(folder, points, traces), peak_mb()
+
+
+def peak_mb() -> float:
     if sys.platform == "linux":  # ru_maxrss would count the parent's peak
-        return each, int(Path("/proc/self/status").read_text("ascii").split("VmHWM:")[1].split()[0]) / 1024
+        return int(Path("/proc/self/status").read_text("ascii").split("VmHWM:")[1].split()[0]) / 1024
     import psutil
 
     memory = psutil.Process().memory_info()
-    return each, getattr(memory, "peak_wset", memory.rss) / 2**20
+    return getattr(memory, "peak_wset", memory.rss) / 2**20
 
 
 def saving(folder: Path, points: int) -> bool:
@@ -142,14 +150,38 @@ def listing(folder: Path, runs: int) -> bool:
     return plain >= LEAST_OVER_H5PY * again
 
 
+def read_cuts(path: Path, points: int) -> tuple[float, float]:
+    """In a fresh process: the time to read one frequency at every angle, and one whole trace; and the peak memory."""
+    start = time.perf_counter()
+    run = labkit.load_run(path)
+    cut, trace = run.raw.read("value", slice(None), 800), run.raw.read("value", points // 2)
+    assert cut.shape == (points,) and (cut == TRACE[800]).all() and (trace == TRACE).all()
+    return time.perf_counter() - start, peak_mb()
+
+
+def cutting(folder: Path, megabytes: int) -> bool:
+    found = []
+    for points in (10, megabytes * 2**20 // TRACE.nbytes + 1):
+        path = make_run(folder, points, traces=True)[0].path
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            seconds, peak = pool.submit(read_cuts, path, points).result()
+        print(f"a cut of a run of {path.stat().st_size / 2**20:.1f} MB: {seconds:.2f} s, peak memory {peak:.0f} MB")
+        found.append(peak)
+        path.unlink()
+    print(f"  {found[1] - found[0]:.0f} MB more (under {MOST_MORE_MB})")
+    return found[1] - found[0] < MOST_MORE_MB
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=1000, help="of the short run; 0 leaves saving out")
     parser.add_argument("--runs", type=int, default=10_000, help="to list; 0 leaves listing out")
+    parser.add_argument("--megabytes", type=int, default=1024, help="of the run to cut; 0 leaves that out")
     parser.add_argument("--folder", help="on the disk to measure; by default the temporary folder")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=options.folder, ignore_cleanup_errors=True) as folder:
-        met = [part(Path(folder), size) for part, size in ((saving, options.points), (listing, options.runs)) if size]
+        parts = ((saving, options.points), (listing, options.runs), (cutting, options.megabytes))
+        met = [part(Path(folder), size) for part, size in parts if size]
     return int(not all(met))
 
 

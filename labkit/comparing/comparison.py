@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from fnmatch import fnmatchcase
@@ -23,6 +24,7 @@ from labkit.units import difference_unit, format_quantity
 
 _MOST_RUNS = 20
 _MOST_DRAWN = 8
+_EXTREME = re.compile(r"_(min|max)$")
 # These tell how a measurement went, or what it was judged by, and not what the device does.
 _INCIDENTAL = (
     "counter_floor", "distance", "drift", "fractional_frequency", "levels", "limit", "model_pattern", "noise_alpha",
@@ -42,16 +44,19 @@ class Comparison:
     def summary(self) -> dict[str, Any]:
         """Return what `--json` prints."""
         results = [
-            {"name": name, "run": index, "unit": difference_unit(self.runs[0].results[name].unit), **asdict(each)}
+            {"name": name, "run": index + 1, "unit": difference_unit(self.runs[0].results[name].unit), **asdict(each)}
             for name, found in self.results.items()
             for index, each in found.items()
         ]
         traces = [
-            {"name": name, "run": index, **_figures(self.runs[0].traces[name], each)}
+            {"name": name, "run": index + 1, **_figures(self.runs[0].traces[name], each)}
             for name, found in self.traces.items()
             for index, each in found.items()
         ]
-        runs = [sources.identity(of_run(run)) | {"results": run.summary()["results"]} for run in self.runs]
+        runs = [
+            {"run": number, **sources.identity(of_run(run)), "results": run.summary()["results"]}
+            for number, run in enumerate(self.runs, 1)
+        ]
         return {"runs": runs, "results": results, "traces": traces, "notes": self.notes}
 
     def write_html(self, path: str | os.PathLike[str]) -> Path:
@@ -172,17 +177,31 @@ def _against(
         remarks.append(f"The spans of {_few(apart)} do not overlap, and nothing is extrapolated.")
     if scalars and (uneven or apart):
         remarks.append("Their spans differ, and each run's results are of its own span.")
-    if any(line.interpolated for line in lines.values()):
+    if interpolated := any(line.interpolated for line in lines.values()):
         remarks.append("Their grids differ. The finer is interpolated, and an estimate of that error is in U95.")
+    if uneven or apart or interpolated or _sweeps_differ(first, run):
+        for name in filter(_EXTREME.search, scalars):
+            scalars[name] = _unjudged(scalars[name], "an extreme over other points")
     lone = [name for name in {**first.results, **run.results} if name not in scalars]
     if lone := lone + [name for name in names if name not in lines and name not in apart]:
         remarks.append(f"Not in both with one unit, and so left out: {_few(lone)}.")
     if _references_differ(first, run):
         why = "other reference impedance"
         remarks.append("Their reference impedances differ, so their S-parameters do too, and nothing is judged.")
-        scalars = {k: replace(v, U95=None, En=None, outcome="not judged", note=why) for k, v in scalars.items()}
+        scalars = {k: _unjudged(v, why) for k, v in scalars.items()}
         lines = {k: replace(v, U95=v.x * np.nan, En=v.x * np.nan, note=why) for k, v in lines.items()}
     return scalars, lines, remarks
+
+
+def _unjudged(found: ResultDifference, why: str) -> ResultDifference:
+    return replace(found, U95=None, En=None, outcome="not judged", note=why if found.value is not None else "")
+
+
+def _sweeps_differ(first: Run, run: Run) -> bool:
+    if "frequency" not in first.arrays or "frequency" not in run.arrays:
+        return False
+    ours, theirs = first.arrays["frequency"], run.arrays["frequency"]
+    return ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=1e-9, atol=0)
 
 
 def _references_differ(first: Run, run: Run) -> bool:

@@ -62,7 +62,7 @@ def of_results(name: str, reference: Result, other: Result) -> ResultDifference:
     if period := period_of(name, reference.unit):
         value = math.remainder(value, period)
     if any(is_bound(name, each) for each in pair):
-        return ResultDifference(value, None, None, "not judged", "a bound, not a value")
+        return ResultDifference(None, None, None, "not judged", "a bound, not a value")
     spreads = [each.U95 for each in pair if each.U95 is not None and math.isfinite(each.U95)]
     if not (spread := math.hypot(*spreads)):
         return ResultDifference(value, None, None, "not judged", "no uncertainty")

@@ -54,7 +54,7 @@ def cautions(runs: Sequence[Run]) -> list[str]:
     said: list[list[int]] = []
     lenient = "Errors that they share cancel in the difference but still count in U95, so En is too lenient"
     for keys, words in (
-        ([first[entry.id] for entry in entries], "hold the same readings. Only the analysis can differ"),
+        ([first[entry.id] for entry in entries], "hold the same readings. Only the analysis can differ, which En does not test"),
         ([entry.calibration_id for entry in entries], f"share a calibration. {lenient}"),
         ([_kit(run) for run in runs], f"were calibrated with a kit of the same name. {lenient} if it is one kit"),
     ):
@@ -62,11 +62,11 @@ def cautions(runs: Sequence[Run]) -> list[str]:
         said += _groups(keys)
     for group in _groups([run.seed is not None and (run.bench, run.seed) for run in runs]):
         notes.append(f"Runs {_numbered(group)} were simulated with one seed, so their errors are alike.")
+    if warned := [str(number) for number, run in enumerate(runs, 1) if run.warnings]:
+        notes.append(f"Runs with warnings, which labkit show prints: {', '.join(warned)}.")
     for number, run in enumerate(runs, 1):
         if run.status != "complete":
             notes.append(f"Run {number} is {run.status}.")
-        if run.warnings:
-            notes.append(f"Run {number} has warnings, which `labkit show` prints.")
         if missing := next((trace.not_evaluated for trace in run.traces.values() if trace.not_evaluated), ""):
             notes.append(f"Not evaluated in run {number}, and so not in its bands: {missing.rstrip('.')}.")
         if number > 1 and run.procedure == runs[0].procedure:
