@@ -32,7 +32,7 @@ def plots(run: Run) -> list[Plot]:
     if "theta" in run.arrays:
         found += sphere_plots(run, _floor_db(run))
     elif run.parameters.get("cut") != "polarisation":
-        found += _CutPlots(run).plots()
+        found += CutPlots(run).plots(_at(run))
     return [*found, *_ellipse(run), *_by_frequency(run), *_drift(run)]
 
 
@@ -52,20 +52,23 @@ def _at(run: Run) -> str:
     return format_quantity(float(run.raw["frequency"]), "Hz")
 
 
-class _CutPlots:
-    """One cut: polar, rectangular and, if the beam is a small part of it, enlarged."""
+class CutPlots:
+    """One cut: polar, rectangular and, if the beam is a small part of it, enlarged.
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self.name = "Elevation" if run.parameters.get("cut") == "elevation" else "Azimuth"
-        self._cut = cut = Cut.from_samples(run.arrays["angle"], run.arrays["pattern"])
+    `prefix` starts the names of the arrays and results of a run's second cut.
+    """
+
+    def __init__(self, run: Run, name: str = "", prefix: str = "") -> None:
+        self._run, self._prefix = run, prefix
+        self.name = name or ("Elevation" if run.parameters.get("cut") == "elevation" else "Azimuth")
+        self._cut = cut = Cut.from_samples(run.arrays[f"{prefix}angle"], run.arrays[f"{prefix}pattern"])
         centre_deg = 90 * round(cut.angle_deg[cut.top] / 90)
         self.span = (centre_deg - 180.0, centre_deg + 180.0) if cut.closed else (cut.angle_deg[0], cut.angle_deg[-1])
         self._peak_deg = self._angle("peak_direction")
         self._width_deg = self._figure("beamwidth")
         self._places = 1 if (self._width_deg or 360) >= 20 else 2
 
-    def plots(self) -> Iterator[Plot]:
+    def plots(self, frequency: str) -> Iterator[Plot]:
         curves, floor_db = self._curves(), _floor_db(self._run)
         lowest_db = min(float(curve.y.min()) for curve in curves if not curve.theory)
         # A floor a little below the readings is worth the room; one far below is only named.
@@ -75,7 +78,7 @@ class _CutPlots:
         level = Axis("Level from the peak", "dB", (bottom_db, top_db + 0.12 * (top_db - bottom_db)))
         floor = [Mark(f"noise floor {_text(floor_db, 0)} dB", y=floor_db)] if floor_db > bottom_db else []
         named, dots = self._marks(bottom_db)
-        title = f"{self.name} cut at {_at(self._run)}"
+        title = f"{self.name} cut at {frequency}" if frequency else f"{self.name} cut"
         polar = replace(level, limits=(max(bottom_db, -_DEEPEST_POLAR_DB), top_db))
         brief = [named[key] for key in ("peak", "left", "right", "sidelobe") if key in named]
         yield PolarPlot(title, polar, curves, [*brief, *floor])
@@ -110,9 +113,9 @@ class _CutPlots:
             ("cross_", "Cross-polar"),
             ("model_", ""),
         ):
-            if f"{part}pattern" not in arrays:
+            if f"{self._prefix}{part}pattern" not in arrays:
                 continue
-            cut = Cut.from_samples(arrays[f"{part}angle"], arrays[f"{part}pattern"])
+            cut = Cut.from_samples(arrays[f"{self._prefix}{part}angle"], arrays[f"{self._prefix}{part}pattern"])
             x, y = cut.angle_deg, cut.level_db
             if cut.closed:  # one turn, and a reading beyond each end to close it
                 x, y = x[: len(x) // 2 + 1], y[: len(x) // 2 + 1]
@@ -145,11 +148,13 @@ class _CutPlots:
         if self._peak_deg is not None and (back_db := self._figure("front_to_back")) is not None:
             back_deg = self.shown(self._peak_deg + 180)
             named["back"] = Mark(f"front to back {_text(back_db)} dB", back_deg, -back_db)
-        found = zip(self._run.arrays.get("lobe_level", ()), self._run.arrays.get("lobe_direction", ()), strict=True)
+        found = zip(
+            *(self._run.arrays.get(f"{self._prefix}lobe_{part}", ()) for part in ("level", "direction")), strict=True
+        )
         return named, [Mark("", self.shown(at), db) for db, at in sorted(found, reverse=True)[:_MOST_DOTS]]
 
     def _figure(self, name: str) -> float | None:
-        return _figure(self._run, name)
+        return _figure(self._run, self._prefix + name)
 
     def _angle(self, name: str) -> float | None:
         return None if (angle_deg := self._figure(name)) is None else self.shown(angle_deg)
@@ -200,7 +205,7 @@ def _by_frequency(run: Run) -> Iterator[Plot]:
 
 def _frequency_map(run: Run, frequency_hz: np.ndarray) -> MapPlot:
     """A fine scan is thinned to the highest level of each group of angles, a block of rows at a time."""
-    view = _CutPlots(run)
+    view = CutPlots(run)
     angle_deg = view.shown(run.arrays["angle"])
     group = np.rint((angle_deg - angle_deg.min()) / np.ptp(angle_deg) * _MOST_ANGLES).astype(int)
     picks = np.unique(np.linspace(0, len(frequency_hz) - 1, _MOST_FREQUENCIES).round().astype(int))

@@ -131,21 +131,30 @@ def _cut_findings(setup: Setup, run: Run, levels: Levels) -> Findings:
         warnings.append("Only the cross-polar cut was taken, so the figures are of its highest lobe.")
 
     pattern_db, crossed = scan.level_db[:, levels.index] - peak_db, scan.crossed
+    cross = (scan.angle_deg[crossed], pattern_db[crossed]) if crossed.any() else None
+    arrays = cut_arrays(figures, scan.angle_deg[~crossed], pattern_db[~crossed], cross)
+    parts = [Findings(results, arrays, warnings), _drift_findings(scan)]
+    return _merged(*parts, *([_by_frequency(scan)] if len(levels.frequencies_hz) > 1 else []))
+
+
+def cut_arrays(
+    figures: CutFigures, angle_deg: Floats, pattern_db: Floats, cross: tuple[Floats, Floats] | None
+) -> dict[str, Array]:
+    """Return a cut, measured or imported, with its lobes and nulls. `cross` is the cross-polar angles and levels."""
     arrays = {
-        "angle": Array(scan.angle_deg[~crossed], "deg", ("angle",), "Angle read back"),
-        "pattern": Array(pattern_db[~crossed], "dB", ("angle",), "Level relative to the peak, less the drift"),
+        "angle": Array(angle_deg, "deg", ("angle",), "Angle"),
+        "pattern": Array(pattern_db, "dB", ("angle",), "Level relative to the peak"),
     }
-    if crossed.any():
-        arrays["cross_angle"] = Array(scan.angle_deg[crossed], "deg", ("cross_angle",), "Angle read back")
-        arrays["cross_pattern"] = Array(pattern_db[crossed], "dB", ("cross_angle",), "From the co-polar peak")
+    if cross:
+        arrays["cross_angle"] = Array(cross[0], "deg", ("cross_angle",), "Angle")
+        arrays["cross_pattern"] = Array(cross[1], "dB", ("cross_angle",), "From the co-polar peak")
     if lobes := figures.lobes():
         direction_deg, lobe_db = np.array(lobes).T
         arrays["lobe_direction"] = Array(direction_deg, "deg", ("lobe_direction",), "Sidelobes that clear the noise")
         arrays["lobe_level"] = Array(lobe_db, "dB", ("lobe_direction",), "Level relative to the peak")
     if nulls := figures.nulls():
         arrays["null_direction"] = Array(np.array(nulls), "deg", ("null_direction",), "Nulls between those lobes")
-    parts = [Findings(results, arrays, warnings), _drift_findings(scan)]
-    return _merged(*parts, *([_by_frequency(scan)] if len(levels.frequencies_hz) > 1 else []))
+    return arrays
 
 
 def _drift_findings(scan: _Scan) -> Findings:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from labkit.analysis import paths
-from labkit.analysis.spectrum import Peak, Sweep, centre_hz, find_peaks, to_db
+from labkit.analysis.spectrum import Peak, Sweep, centre_hz, to_db
 from labkit.analysis.spectrum_power import LINE_SPAN, is_seen, line_power, origin
 from labkit.archive import Run
 from labkit.errors import MeasurementError
@@ -13,9 +13,9 @@ from labkit.run import Session
 
 from ._analyzer import STEP_DB, Receiver, saved
 from ._spectrum_carrier import Carrier, Sheet, hertz, in_db, is_wide, line_settings
+from ._spectrum_trace import OVER_NOISE_DB, clear_peaks
 
 _MOST_READINGS = 4
-_OVER_NOISE_DB = 8.0  # above the running median of a peak-detected trace
 _APART = 5  # resolution bandwidths from a stronger line
 _NEAR = 1e-3  # of the carrier's frequency, within which the analyser's response is flat
 _FAR = 0.2
@@ -31,12 +31,7 @@ _WHY = {
 
 
 def peaks(overview: Sweep) -> list[Peak]:
-    """Return the peaks that stand clear of the noise beside them."""
-    from scipy.ndimage import median_filter
-
-    width = max(round(20 * overview.rbw_hz / overview.step), 31)
-    floor_db = median_filter(overview.level_dbm, min(width, overview.x.size), mode="mirror")
-    return find_peaks(overview.x, overview.level_dbm, above_db=floor_db + _OVER_NOISE_DB)
+    return clear_peaks(overview.x, overview.level_dbm, overview.rbw_hz)
 
 
 def acquire_harmonics(session: Session, receiver: Receiver, carrier: Carrier, highest: int) -> None:
@@ -107,7 +102,7 @@ def analyse_spurs(sheet: Sheet, most: int) -> None:
     if not seen:
         overview = saved(sheet.run, "trace")
         apart = abs(overview.x - sheet.carrier_hz) >= max(_APART * overview.rbw_hz, 2 * overview.step)
-        floor_db = np.median(overview.level_dbm[apart]) - overview.level_dbm.max() + _OVER_NOISE_DB
+        floor_db = np.median(overview.level_dbm[apart]) - overview.level_dbm.max() + OVER_NOISE_DB
         why = f"None was seen in the span. Away from the carrier, one above about {floor_db:.0f} dBc would have been."
         sheet.absent("spur_1", "dBc", "Strongest spur", why)
 

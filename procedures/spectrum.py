@@ -13,7 +13,7 @@ from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
 from labkit.instruments import AnalyzerSettings
-from labkit.plots import Axis, Curve, LinePlot, Mark, Plot
+from labkit.plots import Axis, Curve, LinePlot, Plot
 from labkit.results import Array, Findings
 from labkit.run import Procedure, Session
 from labkit.schema import Schema
@@ -26,6 +26,7 @@ from . import _spectrum_lines as lines
 from . import _spectrum_phase_noise as phase_noise
 from ._analyzer import Receiver, saved
 from ._spectrum_carrier import Sheet, hertz
+from ._spectrum_trace import trace_arrays, trace_plot
 
 Measurement = Literal["harmonics", "spurs", "channel", "am", "phase-noise"]
 
@@ -34,7 +35,6 @@ _PULSED_S = 2.0
 _SLOWER_S = (12.0, 60.0)
 _LONGEST_S = 600.0
 _LOBE = 0.25  # of the highest power
-_MARKED_PEAKS = 5
 _PULSED = "The signal is pulsed, so what an analyser reads depends on its filter. Run pulse-spectrum or peak-power."
 
 
@@ -176,12 +176,8 @@ def _tabulate(sheet: Sheet, overview: Sweep) -> None:
     correction_db = sheet.to_port_db.x - paths.loss_db(path, sheet.carrier_hz)  # for reflections that are known
     level_dbm[known] = overview.level_dbm[known] + paths.loss_db(path, overview.x[known]) + correction_db
     points = [peak.point for peak in lines.peaks(overview)]
-    sheet.arrays |= {
-        "frequency": Array(overview.x, "Hz", ("frequency",)),
-        "level": Array(level_dbm, "dBm", ("frequency",), "The trace at the device's port, by the peak detector"),
-        "peak_frequencies": Array(overview.x[points], "Hz", ("peak",), "The trace's peaks, highest first"),
-        "peak_levels": Array(level_dbm[points], "dBm", ("peak",), "Their levels at the device's port"),
-    }
+    level = Array(level_dbm, "dBm", ("frequency",), "The trace at the device's port, by the peak detector")
+    sheet.arrays |= trace_arrays(overview.x, level, points)
 
 
 def plots(run: Run) -> list[Plot]:
@@ -190,11 +186,9 @@ def plots(run: Run) -> list[Plot]:
     if run.meta["notes"]["pulsed"]:
         curve = Curve(label, sweep.x, sweep.level_dbm)
         return [LinePlot("Spectrum of the pulses", frequency, Axis("Reading at the analyser", "dBm"), [curve])]
-    peaks = zip(run.arrays["peak_frequencies"].tolist(), run.arrays["peak_levels"].tolist(), strict=True)
-    marks = [Mark(f"{hertz(f)}, {level:.1f} dBm", f, level) for f, level in peaks if math.isfinite(level)]
     level, curve = Axis("Level at the device's port", "dBm"), Curve(label, sweep.x, run.arrays["level"])
     return [
-        LinePlot("Spectrum", frequency, level, [curve], marks[:_MARKED_PEAKS]),
+        trace_plot(run, level, [curve]),
         *lines.plots(run),
         *(channel.plots(run) if "channel_power" in run.results else []),
         *(am.plots(run) if "am_rate" in run.results else []),

@@ -44,8 +44,8 @@ def read_csv(table: TextTable, where: str, options: Options) -> Pattern:
         if plane == "vertical":
             if not (options.vertical or re.search(r"\bel", angle.name)):
                 raise InputError(
-                    f"{where} does not say which way the vertical cut's angles run. Give vertical='up' (elevation), "
-                    "'down' (as in MSI files) or 'zenith' (0° overhead)"
+                    f"{where} does not say which way the vertical cut's angles run. Give --vertical up (elevation), "
+                    "down (as in MSI files) or zenith (0° overhead)"
                 )
             degrees = to_elevation(degrees, options.vertical or "up")
         values = options.values or _meaning(level, kept, options)
@@ -76,9 +76,7 @@ def _at_frequency(table: TextTable, where: str, options: Options) -> tuple[Rows,
     rows = np.isclose(each_hz, wanted, rtol=1e-9, atol=0)
     if not (rows.all() or (options.frequency_hz and rows.any())):
         held = [format_quantity(value, "Hz", 10) for value in np.unique(each_hz)[:9]]
-        raise InputError(
-            f"{where} holds {', '.join(held[:8])}{' and more' * (len(held) > 8)}: choose with frequency_hz"
-        )
+        raise InputError(f"{where} holds {', '.join(held[:8])}{' and more' * (len(held) > 8)}: choose with --frequency")
     return rows, wanted
 
 
@@ -135,7 +133,7 @@ def _planes(
     if not levels:
         raise InputError(f"{where} has no column of levels. Head the columns as in 'Angle (deg), Gain (dBi)'")
     headings = ", ".join(f"{each.heading!r:.40}" for each in levels[:8])
-    raise InputError(f"{where}: the pattern could be any of {headings}. Name one with column")
+    raise InputError(f"{where}: the pattern could be any of {headings}. Name one with --column")
 
 
 def _degrees(angle: Column, kept: Rows) -> Floats:
@@ -170,8 +168,8 @@ def _meaning(level: Column, kept: Rows, options: Options) -> Values:
     if re.search(_LEVEL, level.name) and (numbers.min() < 0 if unit == "" else unit == "db" and numbers.min() != 0):
         return "level"
     raise InputError(
-        f"{level.where} does not show what its values are. Give values='attenuation' (dB below the peak), "
-        "'level' (dB), 'gain' (with gain_unit), or 'field' or 'power' (linear)"
+        f"{level.where} does not show what its values are. Give --values attenuation (dB below the peak), "
+        "level (dB), gain (with --gain-unit), or field or power (linear)"
     )
 
 
@@ -179,11 +177,11 @@ def _db(level: Column, kept: Rows, values: Values, options: Options) -> tuple[Fl
     """Return levels in dB, and whether they are dBi."""
     unit, found = _unit(level), to_db(level.numbers(blanks=True)[kept], values, level.where)
     if unit in ("dbi", "dbd") and options.gain_unit and options.gain_unit.lower() != unit:
-        raise InputError(f"{level.where}: {level.heading!r} is not in the gain_unit given, {options.gain_unit}")
+        raise InputError(f"{level.where}: {level.heading!r} is not in the --gain-unit given, {options.gain_unit}")
     if values != "gain":
         return found, False
     if not (unit := unit if unit in ("dbi", "dbd") else (options.gain_unit or "").lower()):
-        raise InputError(f"{level.where}: its gains could be in dBi or dBd. Say which with gain_unit")
+        raise InputError(f"{level.where}: its gains could be in dBi or dBd. Say which with --gain-unit")
     return found + DIPOLE_DBI * (unit == "dbd"), True
 
 

@@ -166,7 +166,7 @@ def _sign(tables: list[Floats], where: str, warnings: list[str]) -> Values:
         return "level"
     raise InputError(
         f"{where} has values of both signs, though MSI files hold dB below the peak. "
-        "Say what they are: values='attenuation', 'level' (dB from the peak) or 'gain'"
+        "Say what they are: --values attenuation, level (dB from the peak) or gain"
     )
 
 
@@ -183,14 +183,14 @@ def _gain_dbi(text: str, where: str, options: Options, warnings: list[str]) -> f
         raise InputError(f"{where}: GAIN {text!r:.60} is not a gain; write it as in 'GAIN 15.2 dBi'")
     if unit.lower() in ("dbi", "dbd"):
         if options.gain_unit and options.gain_unit.lower() != unit.lower():
-            raise InputError(f"{where} gives its gain in {unit}, but gain_unit is {options.gain_unit}")
+            raise InputError(f"{where} gives its gain in {unit}, but --gain-unit is {options.gain_unit}")
     elif options.gain_unit:
         unit = options.gain_unit
     elif unit:
-        raise InputError(f"{where}: GAIN {text} could be in dBi or dBd. Say which there, or with gain_unit")
+        raise InputError(f"{where}: GAIN {text} could be in dBi or dBd. Say which there, or with --gain-unit")
     else:
         unit = "dBd"
-        warnings.append(f"{where}: GAIN has no unit, which in this format means dBd. If not, give gain_unit='dBi'.")
+        warnings.append(f"{where}: GAIN has no unit, which in this format means dBd. If not, give --gain-unit dBi.")
     return gain + DIPOLE_DBI * (unit.lower() == "dbd")
 
 
@@ -204,5 +204,5 @@ def _frequency_hz(text: str, where: str, options: Options, warnings: list[str]) 
     except InputError:
         pass
     if text:
-        warnings.append(f"{where}: FREQUENCY {text!r:.60} is not plainly one frequency; give frequency_hz.")
+        warnings.append(f"{where}: FREQUENCY {text!r:.60} is not plainly one frequency; give --frequency.")
     return None
