@@ -62,7 +62,7 @@ def to_place(value: float | None, unit: str, spread: float | None) -> str:
 def write_html(sheet: Sheet, plots: Sequence[Plot], caption: str, path: str | os.PathLike[str]) -> Path:
     from labkit.formats import write_atomically
     from labkit.report.page import is_for_a_run, templates
-    from labkit.report.sections import inline as inline
+    from labkit.report.sections import inline
 
     if Path(path).suffix.lower() not in (".html", ".htm") or is_for_a_run(Path(path)):
         raise InputError(f"a comparison is written as HTML: give a name that ends in .html, not {path}")

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 def touchstone_text(network: "Network", *, version_1: bool) -> str:
     """Return a network as Touchstone, in version 2 wherever version 1 could not tell where its noise data begin."""
-    noise_hz = network.noise_freq.f if network.noisy and network.noise_freq is not None else ()
-    version_1 = version_1 and not (len(noise_hz) and noise_hz[0] >= network.f[-1])
+    noise_hz: list[float] = network.f_noise.f.tolist() if network.noisy else []
+    version_1 = version_1 and not (noise_hz and noise_hz[0] >= network.f[-1])
     text: str = network.write_touchstone(
         "network",
         return_string=True,
@@ -21,7 +21,7 @@ def touchstone_text(network: "Network", *, version_1: bool) -> str:
         version="1.0" if version_1 else "2.0",
         write_noise=False,
     )
-    if not len(noise_hz):
+    if not noise_hz:
         return text
     reference_ohm = float(re.findall(r"(?m)^#.* R (\S+)", text)[0])  # the option line's, in both versions
     rows = _rows(network, reference_ohm, reference_ohm if version_1 else 1.0)

@@ -16,10 +16,19 @@ _ON_THE_PLANE = 1e-6
 
 def write(run: Run, path: Path, comments: Sequence[str]) -> None:
     warnings: list[str] = []
-    pattern = _measured(run, warnings)
+    pattern = _imported(run) if "pattern" in run.meta["notes"] and "original" in run.meta else _measured(run, warnings)
     lines = [*comments, *warnings, *filter(None, [pattern.header.get("COMMENT")])]
     name = " ".join(filter(None, (run.device, run.serial))) or pattern.name or run.path.stem
     write_msi(replace(pattern, name=name, header=pattern.header | {"COMMENT": "\n".join(lines)}), path)
+
+
+def _imported(run: Run) -> Pattern:
+    raw, stated = run.raw, run.meta["notes"]["pattern"]
+    horizontal, vertical = (
+        PatternCut(raw[f"{plane}_angle"], raw[f"{plane}_level"]) if f"{plane}_angle" in raw else None
+        for plane in ("horizontal", "vertical")
+    )
+    return Pattern(horizontal, vertical, stated["gain_dbi"], stated["frequency_hz"], stated["name"], stated["header"])
 
 
 def _measured(run: Run, warnings: list[str]) -> Pattern:

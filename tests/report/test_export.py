@@ -100,6 +100,17 @@ def test_a_cut_goes_to_msi_with_every_digit(procedure_runs, tmp_path):
     assert pattern.header["COMMENT"].startswith("SIMULATED")
 
 
+def test_an_imported_pattern_keeps_its_gain_and_downtilt(tmp_path):
+    rows = [f"{angle} {min(abs(angle - 30) / 7, 20)}" for angle in range(0, 360, 10)]
+    text = "\n".join(["NAME Panel", "MAKE Acme", "FREQUENCY 1845", "GAIN 15 dBd", "VERTICAL 36", *rows])
+    (source := tmp_path / "panel.msi").write_text(text, encoding="utf-8")
+    run = imported(source)
+    path = labkit.export(run, tmp_path / "a.msi")
+    lines = path.read_text(encoding="utf-8").splitlines()
+    assert {"MAKE Acme", "GAIN 17.15 dBi", "FREQUENCY 1845.0", "30.0 0.0"} <= set(lines)
+    assert np.array_equal(read_pattern(path).vertical.level_db, read_pattern(source).vertical.level_db)
+
+
 def test_plots_all_or_one_are_marked_as_simulated(procedure_runs, tmp_path):
     run = procedure_runs["antenna-pattern"]
     words = list(ElementTree.parse(labkit.export(run, tmp_path / "all.svg")).getroot().itertext())

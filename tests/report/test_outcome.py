@@ -14,7 +14,7 @@ from labkit.results import Array, Findings, Result
 @pytest.fixture
 def drawn(monkeypatch):
     plots = []
-    monkeypatch.setattr(sections, "_inline", lambda plot, *_: plots.append(plot) or "")
+    monkeypatch.setattr(sections, "inline", lambda plot, *_: plots.append(plot) or "")
     return plots
 
 

@@ -1,3 +1,5 @@
+import hashlib
+
 import pytest
 
 import labkit
@@ -38,3 +40,13 @@ def test_a_limit_is_judged_by_a_bound_of_sparams(procedure_runs, tmp_path):
     bound = run.results["s11_min_at_most"].value
     assert run.results["s11_min"].value is None and bound == run.arrays["magnitude_high"][0, 0, 0]
     assert labkit.reprocess(run.path, out=tmp_path, limits=[f"s11_min <= {bound + 1} dB"]).verdict == "pass"
+
+
+def test_the_report_names_an_imported_file_and_a_parent(tmp_path, monkeypatch):
+    monkeypatch.setattr("labkit.report.sections.inline", lambda *_: "")
+    (source := tmp_path / "a&b.s1p").write_bytes(b"# GHz S RI R 50\n1 0.1 0\n2 0.2 0\n")
+    parent = labkit.import_files(source, tmp_path)
+    page = labkit.write_report(labkit.reprocess(parent.path)).read_text(encoding="utf-8")
+    provenance = page.partition("<h2>Provenance")[2]
+    for words in ("a&amp;b.s1p", hashlib.sha256(source.read_bytes()).hexdigest(), parent.id, parent.path.name):
+        assert words in provenance
