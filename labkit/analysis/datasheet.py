@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast
 import numpy as np
 
 from labkit.analysis.between_points import Band, Grid
-from labkit.analysis.datasheet_results import CLEAR, as_loss, with_spacing
+from labkit.analysis.datasheet_results import CLEAR, as_loss, equal_places, with_spacing
 from labkit.analysis.extremes import Ties, ties
 from labkit.analysis.levels import decibels
 from labkit.analysis.uncertain import Complex, Real, UncertainS, scalars, trace, transform
@@ -164,14 +164,15 @@ class Datasheet:
             if reason := self.obstacle(span, needs):
                 self.fact(full, None, "dB", words, reason)
                 continue
-            find = _finder(power, span, {"at": 0, "min": 1, "max": -1}[where], power=True)
+            sign = {"at": 0, "min": 1, "max": -1}[where]
+            find = _finder(power, span, sign, power=True)
             found_hz = find(self.view)[1]
             near = [(found_hz, found_hz)]
             ceiling = float(high[self.grid.around(span if where == "min" else near)].max())
-            note = self.locate(full, found_hz, span)
+            note = self.locate(full, found_hz, span, lambda s: np.abs(wave(s)) ** 2, sign)
             self._figures[full] = _Figure(_first(find, 0.5), "dB", words, note, ceiling, self.buried(wave, near))
             if where != "at":
-                self.allow_for_ties(full, lambda s: np.abs(wave(s)), span, 1 if where == "min" else -1)
+                self.allow_for_ties(full, lambda s: np.abs(wave(s)), span, sign)
 
     def balance(
         self, name: str, description: str, unit: str, fn: Callable[[Complex], Real], needs: Sequence[Wave]
@@ -186,7 +187,9 @@ class Datasheet:
         for where, full, read in wanted:
             span = self._span(where)
             find, reason = _finder(read, span, int(where == "max")), self.obstacle(span, needs)
-            note = "" if reason else self.locate(full, find(self.view)[1], span)
+            note = (
+                "" if reason else self.locate(full, find(self.view)[1], span, lambda s: np.abs(fn(s)), where == "max")
+            )
             self.figure(full, unit, description + _WORDS[where], _first(find), note, reason)
         self.allow_for_ties(f"{name}_max", lambda s: np.abs(fn(s)), self.bands, 1)
 
@@ -254,11 +257,27 @@ class Datasheet:
     def _span(self, where: Where) -> list[Band]:
         return [(self.frequency_hz, self.frequency_hz)] if where == "at" else self.bands
 
-    def locate(self, name: str, found_hz: float, span: Sequence[Band]) -> str:
-        """Store where a figure was read, and return that in words."""
+    def locate(
+        self,
+        name: str,
+        found_hz: float,
+        span: Sequence[Band],
+        fn: Callable[[Complex], Real] | None = None,
+        sign: int = 0,
+    ) -> str:
+        """Store where a figure was read, and return that in words.
+
+        For the greatest value of the trace `fn` (`sign` 1) or its least (−1), that is the lowest of equal places.
+        """
+        equal, tie = equal_places(self.network, fn, span, sign) if fn and sign else [], ""
+        if len(equal) > 1 and len(self.grid.around([(equal[0], equal[-1])])) > 2:
+            found_hz = equal[0]
+            tie = f", the lowest of {len(equal)} places up to {hertz(equal[-1])} that are equal within the noise"
         self.arrays[f"{name}_frequency"] = Array(np.array([found_hz]), "Hz", ("place",), f"Where {name} was read")
         return (
-            f"At {hertz(found_hz)}." if span[0][0] == span[0][1] else f"{self.over(span)[:-1]}; at {hertz(found_hz)}."
+            f"At {hertz(found_hz)}."
+            if span[0][0] == span[0][1]
+            else f"{self.over(span)[:-1]}; at {hertz(found_hz)}{tie}."
         )
 
 

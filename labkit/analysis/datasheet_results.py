@@ -1,15 +1,42 @@
 """How a figure is reported: with what reading it from points leaves in doubt, and as a loss or a bound."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from labkit.analysis.between_points import Band, Grid
 from labkit.analysis.extremes import with_doubt
 from labkit.analysis.levels import decibels
+from labkit.analysis.uncertain import Complex, Real, UncertainS, trace
 from labkit.results import Result
 
 CLEAR = 0.5
 """A wave stands clear of the noise if its 95 % band stays above this share of it."""
 _DB_PER_NEPER = 20 / math.log(10)
+
+
+def equal_places(network: UncertainS, fn: Callable[[Complex], Real], span: Sequence[Band], sign: int) -> list[float]:
+    """Return, ascending, where `sign` times a trace has peaks that noise cannot tell from the highest."""
+    if not network.random:
+        return []
+    grid = Grid(network.frequencies_hz)
+    values, noise = trace(fn, replace(network, systematic={}))
+    f, signed, near = grid.f, sign * values, 2 * math.sqrt(2) * noise  # twice the U95 of a difference
+    top = sign * grid.extreme(values, span, sign)[0]
+    padded = np.pad(signed, 1, mode="edge")
+    higher, lower = np.maximum(padded[:-2], padded[2:]), np.minimum(padded[:-2], padded[2:])
+    # Between the points a peak rises by less than it stands above its lower neighbour.
+    peaks = np.flatnonzero((signed >= higher) & (2 * signed - lower >= top - near))
+    found = set()
+    for low, high in span:
+        places = [(grid.at(values, edge), edge) for edge in (low, high)]
+        for k in peaks[(f[peaks] > low) & (f[peaks] < high)]:
+            about = max(low, f[max(k - 1, 0)]), min(high, f[min(k + 1, len(f) - 1)])
+            places.append(grid.extreme(values, [about], sign))
+        found |= {float(at) for value, at in places if sign * value >= top - np.interp(at, f, near)}
+    return sorted(found)
 
 
 def with_spacing(result: Result, value: float, doubt: float) -> Result:

@@ -119,7 +119,7 @@ class Cut:
         angles, levels = self.angle_deg - self.angle_deg[index], self.level_db - self.level_db[index]
         left, right = (_crown(side * angles[index::side], levels[index::side], depth_db) for side in (-1, 1))
         if left and right:
-            place = self._turning(index, left, right, _FIELD)
+            place = self._turning(index, left, right, _FIELD, noise_db)
             if place.level:
                 return place.angle, place.level
         at, one, none = np.array([index]), np.ones(1), np.zeros(1)
@@ -137,13 +137,20 @@ class Cut:
         )
         return self._turning(index, left, right, _POWER)
 
-    def _turning(self, index: int, left: int, right: int, scale: float) -> Place:
+    def _turning(self, index: int, left: int, right: int, scale: float, noise_db: float = 0.0) -> Place:
         sign, near = (1 if scale == _FIELD else -1), np.arange(index - left, index + right + 1)
-        place = _Fit(self, near, min(left + right, 4), scale).turning(sign)
+        fit = _Fit(self, near, min(left + right, 4), scale)
+        place = fit.turning(sign)
+        # Noise may flatten a quartic's top, and its summit then wanders. A true lobe's fourth term is positive.
+        if left + right >= 4 and -4 < fit.in_noises(noise_db)[4] < 0:
+            place = replace(place, angle=_Fit(self, near, 3, scale).turning(sign).angle)
         if len(near) > 3:
             rival = (near, min(left + right, 6)) if len(near) > 5 else (index + np.arange(-1, 2), 2)
-            other = _Fit(self, *rival, scale).turning(sign)
-            angle_doubt = abs(other.angle.value - place.angle.value)
+            finer = _Fit(self, *rival, scale)
+            other = finer.turning(sign)
+            # Terms that only follow the noise can put a summit anywhere, and tell nothing of the lobe.
+            idle = len(near) > 5 and (np.abs(finer.in_noises(noise_db)[5:]) < 4).all()
+            angle_doubt = 0.0 if idle else abs(other.angle.value - place.angle.value)
             level_doubt = abs(other.level.value - place.level.value) if other.level and place.level else math.inf
         else:  # there is no fit of lower degree, so the reading itself must serve
             angle_doubt = abs(self.angle_deg[index] - place.angle.value)
@@ -183,7 +190,11 @@ class Cut:
         if away.sum() > 5 * np.median(gaps) and away.min() > np.median(gaps):
             return None
         straight = _Fit(self, pair, 1, _POWER).level(angle_deg)
-        best = _Fit(self, near, len(near) - 1, _POWER).level(angle_deg)
+        # Power varies twice as fast as the field, so a cubic falls short. More readings serve only if there is no gap.
+        wider = np.arange(max(after - 3, 0), min(after + 3, len(self.angle_deg)))
+        steps = np.diff(self.angle_deg[wider])
+        fits = (_Fit(self, at, len(at) - 1, _POWER) for at in (wider, near)[int(steps.max() > 4 * steps.min()) :])
+        best = next(filter(None, (fit.level(angle_deg) for fit in fits)), None)
         if best and straight:
             return replace(best, doubt=abs(best.value - straight.value))
         return straight and replace(straight, doubt=float(np.ptp(self.level_db[pair])))
@@ -220,6 +231,11 @@ class _Fit:
         if (y := weights @ self._y) <= 0:
             return None
         return self._estimate(self._top_db + self._scale * math.log10(y), weights * self._scale / math.log(10) / y)
+
+    def in_noises(self, noise_db: float) -> Floats:
+        """Return each term over its standard uncertainty, if the highest reading has this noise."""
+        u = np.linalg.norm(self._solve, axis=1) * noise_db * math.log(10) / self._scale
+        return np.asarray(self._terms / u if noise_db else np.full(len(u), np.inf))
 
     def turning(self, sign: int) -> Place:
         turns = np.clip(polynomial.polyroots(self._slope).real, -1, 1)

@@ -48,7 +48,7 @@ def rivals(cut: Cut, errors: CutErrors) -> list[int]:
     """Return the highest sample of each other lobe that is nearly as high as the main beam."""
     from scipy.signal import find_peaks
 
-    level, top, found = cut.level_db, cut.top, []
+    level, top, found = cut.level_db, cut.top, list[int]()
     needed_db = LOBE_DB + (6 * errors.noise_db(level) if errors.noise_db else 0 * level)
     for index in map(int, find_peaks(level, height=level[top] - _MAIN_DB, prominence=needed_db)[0]):
         # Rounded readings give one lobe several equal tops, so a dip must part it from each lobe found so far.

@@ -95,6 +95,7 @@ class Session(Roles):
                 stretch.steps = plain(holding([*(Step(**each) for each in stretch.steps), step]))
             with self._waiting(told.text):
                 self._bench.operator.ask(told)
+        self._name_spare(step)
 
     def read(self, question: Question) -> float | None:
         """Have the operator set something and read its scale. None means that it could not be found."""
@@ -247,6 +248,16 @@ class Session(Roles):
             self._note_settings()
             if self.gap:
                 self._take_over(self.gap)
+
+    def _name_spare(self, step: Step) -> None:
+        """Where a simulated bench offers a spare part as the device, the name of its own device does not apply."""
+        simulation, stated = self._bench.simulation, self.setup.device
+        if not simulation or self._bench.dry_run or not stated.name:
+            return
+        for port, other in step.connect.items():
+            spare = other.removeprefix("dut:") if other and other.startswith("dut:") else None
+            if spare and simulation.world.mate(port) == spare and self._journal.facts()["device"] == stated.name:
+                self._journal.state({"device": f"Spare {spare.partition('.')[0].replace('-', ' ')}"})
 
     def _take_over(self, gap: Gap) -> None:
         """A kill leaves the bench as it stood, and `acquire` expects it as it was at first."""

@@ -54,7 +54,7 @@ connections:
   analyzer-pad.2: analyzer.1  # -10 dBm
 
 bench:  # the paths hold with the vane at 0 degrees and the wavemeter off tune
-  device: {name: X-band reflex klystron, frequency: 9.4 GHz, switched_by: operator, swr: 1.2}
+  device: {name: X-band reflex klystron, frequency: 9.4 GHz, switched_by: operator, swr: 1.2, peak_power: 50 mW}
   paths:
     power-meter:
       - &isolator {name: isolator, loss: 0.5 dB, tolerance: 0.03 dB, swr: 1.05}

@@ -46,7 +46,15 @@ connections:
   counter-pad.2: counter.3  # -1.5 dBm
 
 bench:
-  device: {name: X-band radar transmitter, frequency: 9.375 GHz, pulsed: true, switched_by: operator, swr: 1.15}
+  device:
+    name: X-band radar transmitter
+    frequency: 9.375 GHz
+    switched_by: operator
+    swr: 1.15
+    pulsed: true
+    peak_power: 25 kW  # with the nominal pulses, for the check of levels
+    pulse_width: 1 us
+    pulse_period: 1 ms
   paths:
     power-meter:
       # Its own SWR and the dummy load's behind it, with their reflections added in quadrature.

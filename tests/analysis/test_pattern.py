@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import j1
 
@@ -82,6 +82,7 @@ def line_db(angle_deg, wavelengths, back=0.1):
     way=st.sampled_from([1, -1]),
     seed=st.integers(0, 999),
 )
+@example(peak=0.0, wavelengths=3.0, reach=180, way=1, seed=341)
 def test_a_lines_figures_on_uneven_descending_and_partial_grids(peak, wavelengths, reach, way, seed):
     steps = np.random.default_rng(seed).uniform(0.5, 1.5, 1000) * 6 / wavelengths
     offsets = np.cumsum(steps) - reach
