@@ -17,6 +17,7 @@ from labkit.analysis.uncertain import UncertainS
 from labkit.correction_inputs import Files, Inputs, Lines, read, reflection
 from labkit.errors import InputError, MeasurementError, choices
 from labkit.formats import FilePath, check_extension, write_touchstone
+from labkit.formats.csv_table import csv_text
 from labkit.formats.files import write_atomically
 
 
@@ -122,8 +123,7 @@ def _table(result: UncertainS) -> str:
         own["db_low"], own["db_high"] = result.magnitude_band_db(i, j)
         own["deg_low"], own["deg_high"] = result.phase_band_deg(i, j)
         columns |= {f"s{i + 1}{j + 1}_{name}": values for name, values in own.items()}
-    rows = (",".join(f"{x:.12g}" for x in row) for row in zip(*columns.values(), strict=True))
-    return "\n".join([",".join(columns), *rows, ""])
+    return csv_text(columns, zip(*columns.values(), strict=True))
 
 
 def _solve(inputs: Inputs) -> tuple[ErrorTerms, list[str]]:

@@ -12,7 +12,9 @@ from labkit.analysis.calibration import ISOLATION, LINE_METHODS, Connection, Met
 from labkit.analysis.calibration_terms import SAME_FREQUENCY, Complex, describe_grid, grid_difference
 from labkit.analysis.kit import Kit, Standard
 from labkit.errors import InputError, choices
-from labkit.formats import FilePath, load_kit, read_network
+from labkit.formats import FilePath, load_kit
+from labkit.formats.network_data import NetworkOptions
+from labkit.formats.networks import as_network, read_network_file
 from labkit.units import format_quantity, parse_quantity
 
 Files = Mapping[str, FilePath] | Sequence[tuple[str, FilePath]]
@@ -230,7 +232,10 @@ def _keyed(files: Files, option: str) -> dict[_Key, Path]:
 
 
 def read(path: FilePath) -> Network:
-    network = read_network(path)
+    file = read_network_file(path, NetworkOptions())
+    if file.s.shape[1] == 2 and np.isnan(file.magnitude[:, :, 1]).all():  # S11 and S21 alone, as in a one-path .s2p
+        file.s[:, :, 1] = 0
+    network = as_network(file, path)
     network.name = str(path)  # for messages
     if network.nports > 2:
         raise InputError(f"{path} is a {network.nports}-port; only one-port and two-port files can be used")

@@ -81,7 +81,7 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     network, sound, spoiled = _time_view.gated(plan, ungated, plan.cutoff or 0.0)
     in_time = _time_view.time_findings(plan, ungated, plan.cutoff or 0.0)
     arrays = _traces.network_arrays(network) | in_time.arrays
-    if s.shape[1] <= _MOST_PORTS and len(f) > 2:
+    if s.shape[1] <= _MOST_PORTS and len(f) > 2 and not plan.as_:  # a device's figures take the same names
         with np.errstate(all="ignore"):
             formats = _readouts.other_formats(network, arrays, z0[0].real.tolist(), 1)
         arrays, warnings = arrays | formats.arrays, warnings + formats.warnings

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labkit.errors import InputError
-from labkit.formats import tables
 from labkit.formats.network_data import (
     LARGEST,
     UNNAMED,
@@ -23,7 +22,7 @@ from labkit.formats.network_data import (
     in_hertz,
     name_of,
 )
-from labkit.formats.tables import Column
+from labkit.formats.tables import Column, parse_table
 from labkit.formats.touchstone_header import UNIT_EXPONENTS
 from labkit.formats.touchstone_mend import check_last_number
 
@@ -77,7 +76,7 @@ def _blocks(text: str) -> Iterator[tuple[str, str]]:
 def _sweep(name: str, text: str, where: str, options: NetworkOptions, comments: list[str], named: bool) -> Sweep:
     body = text.lstrip("\n")  # a later channel starts too far down for its table to be found
     try:
-        columns = tables.parse_table(body if name else text, where, decimal=options.decimal).columns
+        columns = parse_table(body if name else text, where, decimal=options.decimal).columns
     except InputError as error:
         raise InputError(f"{error} (lines count from under BEGIN {name:.40})" if name else str(error)) from None
     stimulus = next((each for each in columns if re.match(r"f$|freq|stimulus", each.name)), columns[0])

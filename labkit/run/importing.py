@@ -132,7 +132,8 @@ def _import(request: _Request, path: Path) -> Run:
             "sha256": hashlib.sha256(original).hexdigest(),
         },
     }
-    kept = Array(np.frombuffer(original, dtype=np.uint8), "", ("original_byte",), "The imported file, byte for byte")
+    # It is its own axis, as an index would take eight times its space.
+    kept = Array(np.frombuffer(original, dtype=np.uint8), "", ("original",), "The imported file, byte for byte")
     when = contents.measured
     return write_run(
         with_limits(importer, request.limits),
