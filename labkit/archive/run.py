@@ -163,7 +163,9 @@ class Run:
             raise InputError(f"{self.path} is a {self.status} run with no results; raw=True gives its readings")
         variables: dict[str, Any] = {}
         for name, array in (self.raw if raw else self.arrays).described().items():
-            variables[name] = (array.dims, array.values, _stated(units=array.unit or "1", long_name=array.description))
+            about = _stated(units=array.unit or "1", long_name=array.description)
+            if name != "original" or "original" not in self.meta:  # an imported file's bytes are no reading
+                variables[name] = (array.dims, array.values, about)
         for name, result in ({} if raw else self.results).items():
             about = _stated(units=result.unit or "1", long_name=result.description, U95=result.U95, comment=result.note)
             variables[name] = ((), math.nan if result.value is None else result.value, about)

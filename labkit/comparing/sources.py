@@ -54,7 +54,10 @@ def cautions(runs: Sequence[Run]) -> list[str]:
     said: list[list[int]] = []
     lenient = "Errors that they share cancel in the difference but still count in U95, so En is too lenient"
     for keys, words in (
-        ([first[entry.id] for entry in entries], "hold the same readings. Only the analysis can differ, which En does not test"),
+        (
+            [first[entry.id] for entry in entries],
+            "hold the same readings. Only the analysis can differ, which En does not test",
+        ),
         ([entry.calibration_id for entry in entries], f"share a calibration. {lenient}"),
         ([_kit(run) for run in runs], f"were calibrated with a kit of the same name. {lenient} if it is one kit"),
     ):
