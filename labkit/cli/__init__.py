@@ -24,6 +24,7 @@ from labkit.cli.runs import export, report, show
 from labkit.cli.scan import scan
 from labkit.cli.serve import serve
 from labkit.cli.watch import watch
+from labkit.cli.words import explain, with_runs_found
 from labkit.errors import InputError, LabkitError, OutsideLimits
 
 __all__ = ["main"]
@@ -55,10 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with suppress(AttributeError):  # a legacy code page has no µ or −, which must not lose a result
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
-        _app()(sys.argv[1:] if arguments is None else list(arguments))
+        _app()(with_runs_found(sys.argv[1:] if arguments is None else arguments))
     except CycloptsError as error:
-        error.verbose = False
-        return _fail(error, f"error: {error}", InputError.exit_status)
+        return _fail(error, f"error: {explain(error)}", InputError.exit_status)
     except OutsideLimits as error:
         return _fail(error, str(error), error.exit_status)
     except LabkitError as error:

@@ -1,25 +1,20 @@
 """Opening users' text files, and writing files so that a failure leaves the old one whole."""
 
-import codecs
 import os
 import re
 import stat
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from labkit.errors import InputError
+from labkit.formats.decoding import Decoded, decode
 
 FilePath = str | os.PathLike[str]
 
 MEGABYTE = 1_000_000
-# UTF-32 comes first, because its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_LIMIT_BYTES = 256 * MEGABYTE
 _SIGNATURES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet",
     b"\xd0\xcf\x11\xe0": "an Office document",
@@ -32,27 +27,33 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _SAMPLE = 4096
 
 
-def read_text(path: FilePath, *, limit_bytes: int = 256 * MEGABYTE) -> str:
-    """Return a file's text, with "\\n" for every line end.
+def read_text(path: FilePath, *, limit_bytes: int = _LIMIT_BYTES) -> str:
+    """Return a file's text, with "\\n" for every line end. A guess at its code page is a warning."""
+    text, doubt = read_decoded(path, limit_bytes=limit_bytes)
+    warn_of(doubt)
+    return text
 
-    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is taken as Windows-1252, so another code page can garble
-    a name or a comment, but no digit.
-    """
+
+def read_decoded(path: FilePath, *, limit_bytes: int = _LIMIT_BYTES) -> Decoded:
+    """Return a file's text and any doubt about its code page, which the caller must pass on."""
     data = _read_bytes(Path(path), limit_bytes)
     for signature, kind in _SIGNATURES.items():
         if data.startswith(signature):
-            raise InputError(f"{path} is {kind}, not plain text")
-    try:
-        text = _decode(data)
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path} is damaged or cut short: it is not valid {error.encoding} throughout") from None
-    text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
-    if len(_CONTROL.findall(sample := text[:_SAMPLE])) > len(sample) / 16:
+            raise InputError(f"{path} is {kind}, not plain text. Save or export it as text")
+    decoded = decode(data, str(path))
+    if len(_CONTROL.findall(sample := decoded.text[:_SAMPLE])) > len(sample) / 16:
         raise InputError(f"{path} holds binary data, not text")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return decoded
+
+
+def warn_of(doubt: str) -> None:
+    if doubt:  # always from this line, so that Python says it once however often the file is read
+        warnings.warn(doubt, UnicodeWarning, stacklevel=1)
 
 
 def _read_bytes(path: Path, limit_bytes: int) -> bytes:
+    if "\0" in str(path):
+        raise InputError(f"{str(path)!r:.200} cannot be a file's name")
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -66,19 +67,6 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
         raise InputError(f"{path} does not exist") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return data.decode(encoding)
-    even, odd = data[0:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
-    if abs(even - odd) > min(len(data), _SAMPLE) / 3:  # UTF-16 with no mark: every other byte is zero
-        return data.decode("utf-16-be" if even > odd else "utf-16-le")
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return data.removeprefix(codecs.BOM_UTF8).decode(encoding)
-    return data.removeprefix(codecs.BOM_UTF8).decode("latin-1")
 
 
 @contextmanager

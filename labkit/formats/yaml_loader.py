@@ -47,6 +47,10 @@ def load(text: str, where: str, most_levels: int) -> object:
         cause = ", ".join(filter(None, [error.context, error.problem]))
         if error.problem_mark and "\t" in "".join(text.split("\n")[error.problem_mark.line :][:1]):
             cause += ". Indent with spaces, not tabs"
+        elif error.problem_mark and "mapping values" in cause:
+            cause += ". Quote text that holds a colon, indent keys alike, and start a title or remark with #"
+        elif "escape" in cause or "hexdecimal" in cause:
+            cause += ". Put a Windows path in single quotes, or use forward slashes"
         raise InputError(f"{where}{line}: {cause}") from None
     except (yaml.YAMLError, ValueError, KeyError, AttributeError) as error:  # the last three: a value unlike its tag
         raise InputError(f"{where} is not valid YAML: {str(error).splitlines()[0]:.200}") from None
@@ -65,6 +69,7 @@ def _check(text: str, most_levels: int) -> None:
     """Walk the parser's events, which takes no recursion, before anything is built from them."""
     stack = [_Branch()]
     anchored: dict[str | None, _Branch] = {}
+    previous = None
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):
             stack.append(_Branch(event.anchor, mapping=isinstance(event, yaml.MappingStartEvent)))
@@ -79,6 +84,9 @@ def _check(text: str, most_levels: int) -> None:
             child = anchored[event.anchor]
         elif isinstance(event, yaml.ScalarEvent):
             child = _Branch(event.anchor, levels=0)
+            if not event.style:
+                _check_plain(event, previous, stack[-1].mapping)
+                previous = event
             if stack[-1].mapping and stack[-1].children % 2 == 0:
                 if event.value in stack[-1].keys:
                     raise _fault(event, f"the key {event.value!r:.60} is given twice")
@@ -94,6 +102,22 @@ def _check(text: str, most_levels: int) -> None:
             raise _fault(event, f"more than {_MOST_VALUES} values, counting each alias in full")
         if len(stack) - 1 + child.levels > most_levels:
             raise _fault(event, f"nested more than {most_levels} levels deep")
+
+
+def _check_plain(event: Any, previous: Any, in_mapping: bool) -> None:
+    """Refuse what is valid YAML, but not what its writer meant."""
+    if event.value.startswith(tuple("“”„‘’‚«")):
+        raise _fault(event, f"{event.value!r:.60} has typographic quotes. Use straight quotes")
+    if previous is None or not re.fullmatch(r"[-+−]?[0-9]+", previous.value):
+        return
+    end, start = previous.end_mark, event.start_mark
+    adjacent = (end.line, end.column + 1) == (start.line, start.column)
+    if adjacent and re.fullmatch(r"[0-9][^:]*" if in_mapping else r"[0-9]+ ?[^\d\s.].*", event.value):
+        raise _fault(
+            event,
+            f"the comma in {f'{previous.value},{event.value}'!r:.60} parts two values. "
+            "Write a decimal point, or put a space after the comma",
+        )
 
 
 def _fault(event: Any, problem: str) -> yaml.MarkedYAMLError:
