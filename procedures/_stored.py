@@ -245,4 +245,4 @@ def _keep(calibration: Calibration, run: Run, session: Session) -> Calibration:
 
 def verifications(session: Session, record: Record) -> Iterator[Noted]:
     """Yield the verifications of a calibration that the out folder holds, newest first."""
-    return checks_of_calibration(session.out, record.id)
+    return checks_of_calibration(session.out, record.id) if record.id else iter(())

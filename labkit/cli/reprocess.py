@@ -1,16 +1,20 @@
 """`labkit reprocess`: analyse archived runs again, or check them for damage."""
 
 import json as json_module
+import keyword
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from labkit.cli.printing import harmless, print_run
 from labkit.errors import InputError, LabkitError, OutsideLimits
+
+if TYPE_CHECKING:
+    from labkit.archive import Run
 
 
 def reprocess(
@@ -61,6 +65,7 @@ def reprocess(
         Print a JSON list, with an object for each new run.
     """
     from labkit.run.reprocess import reprocess as again
+    from labkit.run.reprocess import run_files
 
     paths, changes = _split(runs)
     named = {"calibration": calibration, "kit": kit, "bench": bench, "guard": guard, "script": script, "out": out}
@@ -70,23 +75,26 @@ def reprocess(
     if verify:
         if changes or ignore_checksum:
             raise InputError("--verify only checks, so give it the runs alone")
-        return _verify(paths, workers, scheduler, json)
+        _verify(paths, workers, scheduler, json)
+        return
+    files, stdout = run_files(paths), sys.stdout
+    if len(files) > 1 and not json:
+        changes["on_done"] = lambda run: print(_line(run), file=stdout, flush=True)
     with redirect_stdout(sys.stderr):  # what a script prints is no part of the outcome
-        done = again(paths, ignore_checksum=ignore_checksum, workers=workers, scheduler=scheduler, **changes)
+        done = again(files, ignore_checksum=ignore_checksum, workers=workers, scheduler=scheduler, **changes)
     if json:
         print(json_module.dumps([run.summary() for run in done], indent=2, allow_nan=False))
-    elif len(done) == 1:
+    elif done and len(files) == 1:
         print_run(done[0])
-    else:
-        for run in done:
-            state = "complete" if run.status == "complete" else "partial"
-            count = len(run.warnings)
-            marks = [run.verdict and run.verdict.upper(), "simulated" * run.simulated, count and f"warnings: {count}"]
-            print(harmless(f"{run.path}: {', '.join(map(str, filter(None, [state, *marks])))}"))
     _raise(list(done.errors.values()), len(done), "could not be reprocessed")
     if failed := sum(run.verdict == "fail" for run in done):
         raise OutsideLimits(f"the verdict is a fail for {failed} of {len(done)} runs")
-    return None
+
+
+def _line(run: "Run") -> str:
+    state, count = "complete" if run.status == "complete" else "partial", len(run.warnings)
+    marks = [state, (run.verdict or "").upper(), "simulated" * run.simulated, f"warnings: {count}" * bool(count)]
+    return harmless(f"{run.path}: {', '.join(filter(None, marks))}")
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
@@ -99,13 +107,14 @@ def _split(words: Sequence[str]) -> tuple[list[str], dict[str, Any]]:
         if not (word := rest.pop(0)).startswith("--"):
             raise InputError(f"{word!r} follows an option's value: name the runs first, and quote a value with spaces")
         name, has_value, value = word[2:].partition("=")
+        name += "_" * keyword.iskeyword(name)  # --as is the field as_
         if not has_value and rest and not rest[0].startswith("--"):
             has_value, value = "=", rest.pop(0)
         if has_value:
             options[name.replace("-", "_")] = None if value.lower() == "none" else value
         else:
             options[name.removeprefix("no-").replace("-", "_")] = not name.startswith("no-")
-    if taken := options.keys() & {"runs", "limits"}:
+    if taken := options.keys() & {"runs", "limits", "on_done"}:
         raise InputError(f"there is no option --{taken.pop()}: see labkit reprocess --help")
     return list(words[:first]), options
 

@@ -136,7 +136,7 @@ def _as_worker() -> Iterator[None]:
     import __main__
 
     before = {name: os.environ.get(name) for name in _THREAD_LIMITS}
-    main = {name: vars(__main__)[name] for name in ("__file__", "__spec__") if name in vars(__main__)}
+    main: dict[str, Any] = {name: vars(__main__)[name] for name in ("__file__", "__spec__") if name in vars(__main__)}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     vars(__main__).update(dict.fromkeys(main))
     try:

@@ -53,9 +53,15 @@ def reanalyse(request: Request, path: Path) -> Run:
     changes = _changes(request, run, revision, changed)
     if changes and "returned" in run.meta["notes"] and "script" in run.meta:
         doubts.append("What the script's measuring function returned is kept as it was; only its `analyse` ran again.")
-    record = {"time": utc_now(), "parents": [parent("run", run, sha256), *revision.parents], "changes": changes}
-    record |= {"partial": partial, "software": software(), "earlier": run.meta.get("reprocessed")}
-    facts = revision.facts | {"id": uuid.uuid4().hex, "reprocessed": record, "verdict": None}
+    record = {
+        "time": utc_now(),
+        "parents": [parent("run", run, sha256), *revision.parents],
+        "changes": changes,
+        "partial": partial,
+        "software": software(),
+        "earlier": run.meta.get("reprocessed"),
+    }
+    facts: dict[str, Any] = revision.facts | {"id": uuid.uuid4().hex, "reprocessed": record, "verdict": None}
     facts |= {} if partial else {"error": None}
     events = None
     if (added := [*doubts, *revision.warnings]) or revision.withdrawn:

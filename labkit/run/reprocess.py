@@ -1,7 +1,7 @@
 """Analyses archived runs again, one or many."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from labkit.archive import Entry, Run
 from labkit.archive.snapshot import SUFFIX
 from labkit.errors import InputError, LabkitError
-from labkit.run.batch import each_file
+from labkit.run.batch import Outcome, each_file
 from labkit.run.limits import GivenLimits, read_limits
 from labkit.run.procedure import Procedure
 from labkit.run.reanalysis import Request, reanalyse
@@ -39,6 +39,7 @@ def reprocess(
     ignore_checksum: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    on_done: Callable[[Run], None] = lambda run: None,
     **parameters: object,
 ) -> Any:
     """Analyse archived runs again into new runs, in `out` or else in a folder "reprocessed" beside each.
@@ -46,7 +47,7 @@ def reprocess(
     One run gives its new Run, or raises. A folder or a list gives a list of Runs, whose `errors` holds the rest.
     `parameters` are the procedure's own, such as `calibration`, `kit` or `gate_start`; None restores a default.
     `bench` is a corrected bench file. `limits` replace the run's, and `[]` removes them. `script` is needed for the run
-    of a script, and is executed.
+    of a script, and is executed. `on_done` gets each new run of a batch as it is made.
     """
     no_limits = isinstance(limits, list | tuple) and not limits
     new_limits = read_limits(limits, guard) if limits else None
@@ -70,8 +71,13 @@ def reprocess(
         if scheduler or (workers or 1) > 1:
             raise InputError("workers need the script's file: give its path as `script`")
         workers = 1
+
+    def tell(outcome: Outcome[Run]) -> None:
+        if outcome.value:
+            on_done(outcome.value)
+
     done = Reprocessed()
-    for outcome in each_file(partial(reanalyse, request), paths, workers=workers, scheduler=scheduler):
+    for outcome in each_file(partial(reanalyse, request), paths, workers=workers, scheduler=scheduler, on_done=tell):
         if outcome.error:
             done.errors[outcome.path] = outcome.error
         elif outcome.value:

@@ -26,7 +26,7 @@ def watched(plan: _S, tell: Tell) -> _S:
         return schema.__iter__(self)
 
     members = {"__getattribute__": read, "__iter__": each, "__module__": schema.__module__}
-    members["model_config"] = {"use_attribute_docstrings": False}  # type: ignore[assignment]
+    members["model_config"] = {"use_attribute_docstrings": False}
     spy: type[_S] = type(schema.__name__, (schema,), members)
     return spy.model_construct(plan.model_fields_set, **dict(plan))
 

@@ -51,7 +51,9 @@ def edited(run, folder, change):
 def swept(tmp_path_factory):
     """One measurement, with the same noise, under a wrong kit and under the right one."""
     sweep, runs = {"start": "1 GHz", "stop": "3 GHz", "points": 41, "non_reciprocal": True, "bare_port": False}, []
-    for kit in ("85052D", "demo-3.5mm"):
+    wrong = tmp_path_factory.mktemp("kit") / "wrong.toml"
+    wrong.write_text('name = "typo"\nextends = "demo-3.5mm"\n[standards.short]\ndelay = "31.875 ps"\n', "utf-8")
+    for kit in (str(wrong), "demo-3.5mm"):
         runs.append(labkit.run_procedure("sparams", "sim:coax", out=tmp_path_factory.mktemp("swept"), kit=kit, **sweep))
     np.testing.assert_array_equal(runs[0].raw["s"], runs[1].raw["s"])
     return (*runs, "demo-3.5mm")
@@ -73,7 +75,7 @@ def test_with_nothing_changed_results_are_identical(name, procedure_runs, tmp_pa
 
 def test_a_corrected_kit_gives_what_measuring_with_it_gives(swept, tmp_path):
     wrong, right, kit = swept
-    assert np.abs(wrong.arrays["s"] - right.arrays["s"]).max() > 1e-3
+    assert np.abs(wrong.arrays["s"] - right.arrays["s"]).max() > 1e-4
     new = labkit.reprocess(wrong, tmp_path, kit=kit)
     np.testing.assert_allclose(new.arrays["s"], right.arrays["s"], atol=1e-12)
     assert kit in new.calibration
@@ -158,6 +160,11 @@ def test_a_corrected_path_moves_the_power_by_its_loss(procedure_runs, tmp_path):
     assert powers[1] / powers[0] == pytest.approx(10**0.3)
     assert new.meta["setup"]["device"]["switched_by"] == run.meta["setup"]["device"]["switched_by"]
     assert any("device.switched_by" in text for text in new.warnings)
+
+
+def test_the_same_bench_changes_nothing(procedure_runs, tmp_path):
+    run = procedure_runs["peak-power"]
+    assert_same_findings(labkit.reprocess(run, tmp_path, bench="sim:radar"), run)
 
 
 def test_new_limits_replace_the_old(procedure_runs, tmp_path, capsys):
