@@ -53,7 +53,8 @@ def test_the_shipped_bench_file_is_valid_with_and_without_its_commented_settings
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_bench_file_reads_the_same_however_it_was_saved(tmp_path, encoding):
-    path = write(tmp_path, 'name = "Meßplatz"\n[device]\npulse_width = "1,5 µs"\n', encoding)
+    declared = "# encoding: cp1252\n" * (encoding == "cp1252")  # which the bytes alone do not tell
+    path = write(tmp_path, declared + 'name = "Meßplatz"\n[device]\npulse_width = "1,5 µs"\n', encoding)
     setup = labkit.open_bench(path).setup
     assert (setup.name, setup.device.pulse_width) == ("Meßplatz", 1.5e-6)
 

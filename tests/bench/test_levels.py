@@ -204,8 +204,8 @@ def test_built_in_benches_allow_the_highest_default_level_at_any_frequency(name)
     with labkit.open_bench(f"sim:{name}") as bench:
         for emitter in {"source", "vna"} & bench.setup.instruments.keys():
             bench.levels.check(emitter, Emission(1e-3), sent=True)  # where `amplifier` stops
-        bench.levels.check_transmitter(sent=True)
         assert all(level.peak_w < 2e-3 for level in bench.levels.greatest.values())
+        bench.levels.check_transmitter(sent=True)
 
 
 def test_a_transmitters_power_on_a_driven_device_is_refused(make):

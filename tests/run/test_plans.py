@@ -185,7 +185,7 @@ def test_a_scripts_run_keeps_its_text_and_plots_and_never_executes(monkeypatch):
     Path("executed").unlink()
     (plot,) = procedure_of(labkit.load_run(run.path)).plots(run)
     np.testing.assert_array_equal(plot.curves[0].y, [2.4e9, 4.8e9, 7.2e9])
-    monkeypatch.setattr("labkit.report.sections._inline", lambda plot, *_: f"[{plot.title}]")
+    monkeypatch.setattr("labkit.report.sections.inline", lambda plot, *_: f"[{plot.title}]")
     page = labkit.write_report([run]).read_text(encoding="utf-8")
     assert all(text in page for text in ("[Set to]", "[set_to against its mask]", "2.4 GHz"))
     assert not Path("executed").exists()
