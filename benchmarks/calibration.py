@@ -4,11 +4,11 @@ Run `python benchmarks/calibration.py`. It exits with 1 if a target is missed. S
 """
 
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
+from timing import best_cpu_s
 
 from labkit.analysis.calibration import Standards, connections
 from labkit.analysis.propagation import Imperfections, correct
@@ -17,7 +17,6 @@ from labkit.formats.kits import load_kit
 
 POINTS = (1601, 10_001)
 LONG_SWEEP = 100_001
-ROUNDS = 5
 LEAST_RATIO = 5
 MOST_DIFFERENCE = 1e-9
 MOST_BYTES = 1e9
@@ -65,19 +64,6 @@ class Case:
         *measured, device = (Network(f=self.f, f_unit="Hz", s=s) for s in (*self.read.values(), self.raw))
         ideals = [Network(f=self.f, f_unit="Hz", s=s) for s in self.true.values()]
         return lambda: np.asarray(SOLT(measured, ideals).apply_cal(device).s)
-
-
-def best_cpu_s(*tasks: Callable[[], object]) -> list[float]:
-    """Return each task's least CPU time per call. They take turns, so that all meet the same load."""
-    best = [np.inf] * len(tasks)
-    for _ in range(ROUNDS):
-        for index, task in enumerate(tasks):
-            began, calls = time.process_time(), 0
-            while (spent := time.process_time() - began) < 0.1:  # Windows counts CPU time in steps of 16 ms
-                task()
-                calls += 1
-            best[index] = min(best[index], spent / calls)
-    return best
 
 
 def main() -> int:

@@ -6,8 +6,6 @@ Run `python benchmarks/simulator.py`. It exits with 1 if a target is missed. See
 import json
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -15,28 +13,15 @@ from typing import Any
 
 import numpy as np
 import pyvisa
+from timing import best_cpu_s
 
 from labkit.sim import Simulation
 
 RESOURCE = "TCPIP0::vna::inst0::INSTR"
 FETCH = "CALC:DATA:MSD? '1,2,3,4'"
 POINTS = (1601, 6401, 25_001, 100_001)
-ROUNDS = 5
 LEAST_RATIO = 30
 MOST_GROWTH = 1.5  # in the cost of a point; a quadratic cost would give 62
-
-
-def best_cpu_s(*tasks: Callable[[], object]) -> list[float]:
-    """Return each task's least CPU time per call. They take turns, so that all meet the same load."""
-    best = [np.inf] * len(tasks)
-    for _ in range(ROUNDS):
-        for index, task in enumerate(tasks):
-            began, calls = time.process_time(), 0
-            while (spent := time.process_time() - began) < 0.1:  # Windows counts CPU time in steps of 16 ms
-                task()
-                calls += 1
-            best[index] = min(best[index], spent / calls)
-    return best
 
 
 def two_port(manager: pyvisa.ResourceManager, points: int) -> Any:
