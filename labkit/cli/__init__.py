@@ -2,13 +2,14 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from cyclopts import App, CycloptsError
 
 import labkit
-from labkit.cli.app import new_app
+from labkit.cli.app import new_app, print_list, warning_printer
 from labkit.cli.calc import calc_app
 from labkit.cli.check import check
 from labkit.cli.compare import compare
@@ -47,6 +48,7 @@ _COMMANDS: list[Callable[..., None]] = [
     correct,
     serve,
 ]
+_ABOUT = "Automate a microwave bench, real or simulated. Start with: labkit demo"
 _INTERRUPTED = 130
 
 
@@ -55,8 +57,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         with suppress(AttributeError):  # a legacy code page has no µ or −, which must not lose a result
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    words = list(sys.argv[1:] if arguments is None else arguments)
     try:
-        _app()(with_runs_found(sys.argv[1:] if arguments is None else arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = warning_printer()
+            if words in ([], ["--help"], ["-h"]):
+                _overview()
+            else:
+                _app()(with_runs_found(words))
     except CycloptsError as error:
         return _fail(error, f"error: {explain(error)}", InputError.exit_status)
     except OutsideLimits as error:
@@ -70,8 +78,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _overview() -> None:
+    about = {each.__name__.rstrip("_"): (each.__doc__ or "").split("\n\n")[0] for each in _COMMANDS}
+    about |= {"calc": calc_app(0).help, "--version": "Print labkit's version."}
+    print(f"Usage: labkit COMMAND\n\n{_ABOUT}\n\nCommands (labkit COMMAND --help gives the options):")
+    print_list({name: " ".join(text.split()) for name, text in about.items()})
+
+
 def _app() -> App:
-    app = new_app("labkit", "Automate a microwave bench, real or simulated. Start with: labkit demo")
+    app = new_app("labkit", _ABOUT)
     app.version = lambda: labkit.__version__
     for order, command in enumerate(_COMMANDS):
         app.command(command, sort_key=order, version_flags=[])

@@ -5,11 +5,11 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 from cyclopts import Parameter
 
-from labkit.cli.app import new_app
+from labkit.cli.app import new_app, print_list
 from labkit.cli.plan import carry_out, run_plan_command
 from labkit.errors import InputError
 
@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
 
     from labkit.run import Procedure
+
+_QUANTITIES = {"Hz": "FREQUENCY", "s": "TIME", "m": "LENGTH", "dBm": "LEVEL", "W": "POWER", "dB": "DB", "deg": "ANGLE"}
+_Flag = Annotated[bool, Parameter(show_default=False)]
 
 
 def run(*words: Annotated[str, Parameter(allow_leading_hyphen=True)]) -> None:
@@ -51,6 +54,7 @@ def _parse(
     command.__doc__ = action.__doc__
     app = new_app(f"labkit run {words[0]}", about)
     app.version_flags = []
+    app["--help"].show = False
     app.default(command)
     app(list(words[1:]))
 
@@ -59,16 +63,16 @@ def _run(
     procedure: "Procedure[Any]",
     /,
     *,
-    bench: str,
-    dry_run: bool = False,
+    bench: Annotated[str, Parameter(metavar="BENCH")],
+    dry_run: _Flag = False,
     out: Path = Path("runs"),
     seed: int = 0,
-    device: str | None = None,
-    serial: str | None = None,
-    limit: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)] = None,
-    guard: str | None = None,
+    device: Annotated[str | None, Parameter(metavar="NAME")] = None,
+    serial: Annotated[str | None, Parameter(metavar="TEXT")] = None,
+    limit: Annotated[list[str] | None, Parameter(allow_leading_hyphen=True, metavar="LIMIT")] = None,
+    guard: Annotated[str | None, Parameter(metavar="FACTOR")] = None,
     junit: Path | None = None,
-    json: bool = False,
+    json: _Flag = False,
     **parameters: Any,
 ) -> None:
     """Run a procedure.
@@ -106,7 +110,9 @@ def _run(
 
 def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
     """The value stays text here, so that the procedure's schema alone judges it, as it does from Python."""
-    about = field.description or ""
+    from labkit.schema import unit_of
+
+    about = " ".join((field.description or "").split())
     if not field.is_required() and (default := _default_text(field)):
         about += f" [default: {default}]"
     is_flag = field.annotation in (bool, bool | None)
@@ -116,6 +122,7 @@ def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
         allow_leading_hyphen=not is_flag,
         negative=[f"--no-{name.replace('_', '-')}"] if is_flag else (),
         show_default=False,
+        metavar=None if is_flag else _placeholder(field.annotation, unit_of(field)),
     )
     return inspect.Parameter(
         name,
@@ -123,6 +130,16 @@ def _option(name: str, field: "FieldInfo") -> inspect.Parameter:
         default=inspect.Parameter.empty if field.is_required() else None,
         annotation=Annotated[(bool if is_flag else str) | None, details],
     )
+
+
+def _placeholder(annotation: Any, unit: str | None) -> str:
+    """Return the word that stands for an option's value in the help."""
+    if unit in _QUANTITIES:
+        return _QUANTITIES[unit]
+    kinds = {
+        get_args(kind)[0] if get_origin(kind) is Annotated else kind for kind in get_args(annotation) or [annotation]
+    }
+    return "N" if kinds - {type(None)} == {int} and get_origin(annotation) not in (tuple, list) else "VALUE"
 
 
 def _default_text(field: "FieldInfo") -> str:
@@ -141,9 +158,10 @@ def _list_procedures() -> None:
     procedures = Plugins("procedure")
     print("Usage: labkit run NAME|PLAN.toml|SCRIPT.py --bench BENCH [OPTIONS]\n")
     print("Procedures (labkit run NAME --help gives the options):")
+    summaries = {}
     for name in sorted(name for name in procedures if not name.startswith("imported-")):
         try:
-            summary = procedures[name].summary
+            summaries[name] = procedures[name].summary
         except InputError as error:
-            summary = str(error)
-        print(f"  {name:<18}{summary}")
+            summaries[name] = str(error)
+    print_list(summaries)

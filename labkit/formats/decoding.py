@@ -19,6 +19,7 @@ _MARKS = {
 }
 _SAMPLE = 4096
 _STATED = re.compile(rb"(?i)[ \t\"]*[#!%][^\r\n]{0,20}?coding[ \t]*[:=][ \t]*([\w-]{1,30})")
+_FIELD_END = re.compile(r'(?<!\0)\0(?=[,;\t\r\n"]|\Z)')  # Keysight's N9340B ends each field with a NUL
 _ASCII = bytes(range(32, 127))
 # All but a lone °, ±, µ or no-break space, which the Windows code pages of Europe agree on.
 _DOUBTFUL = re.compile(r"[^\x00-\x7f°±µ\xa0]|[°±µ]{2}")
@@ -50,8 +51,8 @@ def decode(data: bytes, where: str) -> Decoded:
 
 
 def looks_garbled(line: str) -> bool:
-    """Whether a line that was guessed to be Western European is plainly something else."""
-    return not line.isascii() and bool(_NOT_WESTERN.search(line)) and _is_western(line)
+    """Whether a line whose encoding was guessed has plainly come out wrong."""
+    return "\ufffd" in line or (bool(_NOT_WESTERN.search(line)) and _is_western(line))
 
 
 def _is_western(line: str) -> bool:
@@ -92,17 +93,22 @@ def _is_code_page(name: str) -> bool:
 
 def _guessed(data: bytes, where: str) -> Decoded:
     """Try this computer's own code page, as Notepad does, and then the Western ones. Latin-1 takes any byte."""
+    mixed = _tidy(data.decode("utf-8", "replace"))
+    if 3 * mixed.count("\ufffd") < len(mixed) - len(mixed.encode("ascii", "ignore")):  # UTF-8, but for stray bytes
+        return _doubted(mixed, mixed.index("\ufffd"), "UTF-8", where)
     for name in (locale.getencoding(), "cp1252", "latin-1"):
         with suppress(UnicodeDecodeError, LookupError):
             text = _tidy(data.decode(name))
             break
-    if not (found := _DOUBTFUL.search(text)):
-        return Decoded(text)
-    at = found.start()
+    found = _DOUBTFUL.search(text)
+    return _doubted(text, found.start(), name, where) if found else Decoded(text)
+
+
+def _doubted(text: str, at: int, name: str, where: str) -> Decoded:
     line, words = text.count("\n", 0, at) + 1, text[max(text.rfind("\n", 0, at) + 1, at - 20) : at + 30].split("\n")[0]
     return Decoded(
         text,
-        f"{where} is not UTF-8, so its encoding is a guess: as {name}, line {line} has {words.strip()!r}. "
+        f"{where} is not valid UTF-8, so its encoding is a guess: as {name}, line {line} has {words.strip()!r}. "
         f"Save it as UTF-8, or name its code page, in a first comment like `encoding: cp932` or in the environment "
         f"variable {_VARIABLE} (cp1252 is Western, cp1250 Central European, cp1251 Cyrillic, cp932 Japanese, "
         "cp936 Chinese, cp949 Korean)",
@@ -110,5 +116,7 @@ def _guessed(data: bytes, where: str) -> Decoded:
 
 
 def _tidy(text: str) -> str:
+    if "\0" in text:
+        text = _FIELD_END.sub("", text)
     text = text.replace("\ufeff", "").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

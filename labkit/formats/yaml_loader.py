@@ -49,6 +49,8 @@ def load(text: str, where: str, most_levels: int) -> object:
             cause += ". Indent with spaces, not tabs"
         elif error.problem_mark and "mapping values" in cause:
             cause += ". Quote text that holds a colon, indent keys alike, and start a title or remark with #"
+        elif "cannot start any token" in cause:
+            cause += ". Quote text that starts with `, @ or %, and delete any line of ```"
         elif "escape" in cause or "hexdecimal" in cause:
             cause += ". Put a Windows path in single quotes, or use forward slashes"
         raise InputError(f"{where}{line}: {cause}") from None
