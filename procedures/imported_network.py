@@ -63,7 +63,8 @@ def _read(plan: Parameters, path: Path) -> Contents:
     notes: dict[str, object] = {"comments": [text[:500] for text in file.comments[:200] if text]}
     if file.touchstone is not None:
         notes["s_def"] = file.touchstone.s_def
-    return Contents(raw, notes, file.warnings, simulated=any(text.startswith("SIMULATED") for text in file.comments))
+    simulated = any(text.startswith("SIMULATED") for text in file.comments)
+    return Contents(raw, notes, file.warnings, simulated=simulated)
 
 
 def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
@@ -113,7 +114,8 @@ def _only_known(
             kept[name] = array
         elif known.any():
             about = array.description.removeprefix("Corrected ")
-            kept[name] = Array(np.where(known, array.values, np.nan), array.unit, array.dims, about)
+            blank = complex(np.nan, np.nan) if np.iscomplexobj(array.values) else np.nan
+            kept[name] = Array(np.where(known, array.values, blank), array.unit, array.dims, about)
     return kept
 
 

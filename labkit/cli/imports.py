@@ -48,7 +48,7 @@ def _options(taken: set[str]) -> list[inspect.Parameter]:
             group = "For several kinds"
         is_flag = field.annotation in (bool, bool | None)  # other values stay text, for the kind's schema to judge
         details = Parameter(help=about, group=group, allow_leading_hyphen=not is_flag, show_default=False)
-        annotation = Annotated[(bool if is_flag else str) | None, details]  # type: ignore[misc,valid-type]
+        annotation = Annotated[(bool if is_flag else str) | None, details]  # type: ignore[valid-type]
         options.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
     return options
 

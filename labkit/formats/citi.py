@@ -144,6 +144,8 @@ def _sweeps(package: _Package, options: NetworkOptions) -> Iterator[Sweep]:
     axes = [_axis(kind, rows, count) for (kind, rows), count in zip(package.lists, shape, strict=True)]
     others = [[f"{names[n]} = {value:g}" for value in axis] for n, axis in enumerate(axes) if n != along]
     warnings = [f"These arrays are not S-parameters, and are not read: {', '.join(unread):.200}."] * bool(unread)
+    if package.name.upper() == "RAW_DATA":
+        warnings.append("The file holds RAW_DATA, which no calibration has corrected.")
     for index, setting in enumerate(product(*others)):
         yield Sweep(
             ", ".join(setting) or package.name,

@@ -28,14 +28,14 @@ from labkit.formats.touchstone_mend import check_last_number
 
 _MOST_BLOCKS = 200
 _SURELY_HERTZ = 1e9  # in any other unit this is a terahertz or more
-_BEGIN = re.compile(r'(?im)^[ \t"]*BEGIN[ \t]+(CH\w*)[ \t",;]*$')
-_END = re.compile(r'(?im)^[ \t"]*END[ \t",;]*$')
+_BEGIN = re.compile(r'(?im)^[ \t",;]*BEGIN[ \t]+(CH\w*).*')
+_END = re.compile(r'(?im)^[ \t",;]*END\b')
 _MAKERS = re.compile(
     r'(?i)frequency[ \t",;]{1,9}(?:formatted )?data\b[ \t",;]{1,9}(?:formatted )?data|\b(?:re|db|mag):Trc'
 )
 # What a heading's words say that a column is. The first that fits counts.
 _PARTS = {
-    "": r"loss|ohms?|Ω|delay|dbm|u|u95|unc\w*|low|high|[zy]\d*|sigma|std",
+    "": r"loss|attenuation|ohms?|Ω|delay|dbm|u|u95|unc\w*|low|high|[zy]\d*|sigma|std",
     "re": r"re|real",
     "im": r"im|imag|imaginary",
     "phase": r"ph|phase|ang|angle|arg|deg|degrees?|rad|radians?|°",
@@ -116,13 +116,19 @@ def _sweep(name: str, text: str, where: str, options: NetworkOptions, comments: 
         groups = {given[0]: groups[UNNAMED]}
     traces = {entry: _trace(entry, parts, options, by_maker) for entry, parts in groups.items()}
     used = [column for parts in groups.values() for column in parts.values()]
+    references = {int(port[1]): each for each in data if (port := re.fullmatch(r"z0 port (\d\d?)", each.name))}
+    used += references.values()
     unread = [each.heading or f"number {columns.index(each) + 1}" for each in data if each not in used]
     warnings = [f"These columns are not read: {', '.join(unread):.200}."] * bool(unread)
     if options.frequency_unit not in (None, unit):
         warnings.append("The file gives its frequencies' unit, so --frequency-unit is not used.")
-    if any("im" in parts and not traces[entry].imag.any() for entry, parts in groups.items()):
+    if options.format == "ri" and any(
+        "im" in parts and not traces[entry].imag.any() for entry, parts in groups.items()
+    ):
         warnings.append("An imaginary part is zero throughout. If the trace is in dB, import it with --format db.")
-    return Sweep(name, in_hertz(frequencies, unit), traces, warnings=warnings)
+    return Sweep(
+        name, in_hertz(frequencies, unit), traces, {n: _numbers(z0) + 0j for n, z0 in references.items()}, warnings
+    )
 
 
 def _part(heading: str) -> str:
@@ -170,6 +176,9 @@ def _by_place(data: list[Column], entries: list[Entry], form: str) -> _Groups:
         raise InputError(f"--format {form} needs {step * len(entries)} columns beside the frequency, not {len(data)}")
     if entries == [UNNAMED] and len(data) > 2:
         raise InputError(f"it has {len(data)} columns of values. Name the traces in order, like --parameter S11,S21")
+    for column in data[: step * len(entries)]:
+        if re.search(r"(?i)loss|attenuation|ohm|delay|dbm", column.heading):
+            raise InputError(f"{column.heading!r:.40} is not an S-parameter. Give a loss as a level: 3 dB as -3")
     groups = {entry: {first: data[step * index]} for index, entry in enumerate(entries)}
     for index, entry in enumerate(entries) if step == 2 and second else ():
         # An ENA fills the second column with zeros where its display shows one number.

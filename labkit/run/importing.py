@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import UTC
@@ -13,7 +14,8 @@ import numpy as np
 
 from labkit.archive import Run
 from labkit.errors import InputError, LabkitError, choices
-from labkit.formats import FilePath, read_text
+from labkit.formats import FilePath
+from labkit.formats.files import read_decoded
 from labkit.results import Array
 from labkit.run.batch import each_file
 from labkit.run.benchless import write_run
@@ -109,16 +111,19 @@ def _files_in(path: Path) -> list[Path]:
 
 
 def _import(request: _Request, path: Path) -> Run:
-    text = read_text(path)  # which refuses what is not a text file of a sane size
+    text, doubt = read_decoded(path)  # which refuses what is not a text file of a sane size
     original, kinds = path.read_bytes(), importers()
     kind = request.kind or _recognise(path, text[:_HEAD], kinds, request.options)
     importer = kinds[kind]
     own = {name: value for name, value in request.options.items() if name in importer.parameters.model_fields}
     used: set[str] = set()
-    contents = importer.read(watched(validate(importer.parameters, own, str(path)), used.update), path)
+    with warnings.catch_warnings(action="ignore", category=UnicodeWarning):  # the run keeps that doubt
+        contents = importer.read(watched(validate(importer.parameters, own, str(path)), used.update), path)
     if path.read_bytes() != original:
         raise InputError(f"{path} changed while it was read. Import it again when it is finished")
-    foreign = [f"--{name.strip('_').replace('_', '-')}" for name in request.options if name not in own]
+    remarks = [*contents.warnings, *filter(None, [doubt])]
+    if foreign := [f"--{name.strip('_').replace('_', '-')}" for name in request.options if name not in own]:
+        remarks.append(f"Not used, as this is a {kind}: {', '.join(foreign)}.")
     facts = {
         "device": (contents.device or path.stem) if request.device is None else request.device,
         "serial": request.serial or "",
@@ -141,7 +146,7 @@ def _import(request: _Request, path: Path) -> Run:
         {**contents.raw, "original": kept},
         parameters=own,
         facts=facts,
-        warnings=[*contents.warnings, *[f"Not used, as this is a {kind}: {', '.join(foreign)}."] * bool(foreign)],
+        warnings=remarks,
         started=when and when.replace(tzinfo=when.tzinfo or UTC),
     )
 

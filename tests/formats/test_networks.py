@@ -102,6 +102,7 @@ def test_every_format_gives_the_same_amplifier(saved, text):
         (PNA.replace("2000000000", "1000000000"), "must rise"),
         (pna("Freq(Hz),S21(DB)\n1e9,-3.5\n2e9,-4.5\n"), "magnitudes only"),
         (ENA, "--format"),
+        (PNA.replace("S11(DB)", "S11 return loss (dB)"), "neither a magnitude"),
         (BARE, "--frequency-unit.*--format"),
         ("Freq (GHz),S11 dB,S11 phase\n1,-3.5,0.5\n2,-3.5,1.5\n", "--phase-unit"),
         ("Freq (GHz),S11 magnitude,S11 deg\n1,3.5,0.5\n2,3.5,1.5\n", "--format ma or"),

@@ -1,4 +1,3 @@
-import csv
 import pickle
 
 import numpy as np
@@ -26,31 +25,6 @@ def read(tmp_path):
         return read_network(tmp_path / name)
 
     return read
-
-
-def test_real_files_give_their_manifests_values(shared_data):
-    with (shared_data / "touchstone/manifest.csv").open(encoding="utf-8") as file:
-        entries = list(csv.DictReader(file))
-    assert len(entries) == 30
-    for entry in entries:
-        path = shared_data / "touchstone" / entry["file"]
-        if path.suffix in (".CSV", ".cti", ".citi"):
-            continue
-        network = read_network(path)
-        assert network.s.shape == (int(entry["points"]), int(entry["ports"]), int(entry["ports"])), path
-        assert network.f[[0, -1]] == pytest.approx([float(entry["f_first_hz"]), float(entry["f_last_hz"])], rel=1e-11)
-        first = complex(float(entry["first_re"]), float(entry["first_im"]))
-        assert network.s[0, int(entry["parameter"][1]) - 1, 0] == pytest.approx(first, rel=1e-8), path
-        z0 = [complex(word) for word in entry["z0_ohm"].split(":")[-1].split()]
-        np.testing.assert_allclose(network.z0[0], np.broadcast_to(z0, network.nports), rtol=1e-5)
-        assert (len(network.noise_freq) if network.noisy else 0) == int(entry["noise_points"])
-        if entry["skrf_reads"] == "yes":
-            theirs = skrf.Network()
-            theirs.read_touchstone(path)
-            np.testing.assert_array_equal(network.s, theirs.s)
-            np.testing.assert_array_equal(network.z0, theirs.z0)
-            if network.noisy:
-                np.testing.assert_allclose(network.noise, theirs.noise, rtol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -188,6 +162,18 @@ def test_written_files_read_back_bit_for_bit_here_and_in_scikit_rf(tmp_path, por
         np.testing.assert_array_equal(back.z0, z0)
     assert "5 µm" in read_network(path).comments
     assert network.frequency.unit == "GHz"
+
+
+@pytest.mark.parametrize("form", ["ri", "ma", "db"])
+@pytest.mark.parametrize("ports", [2, 3])
+def test_an_amplifier_keeps_its_direction_from_scikit_rf_and_back(tmp_path, ports, form):
+    s = np.full((2, ports, ports), 0.1 + 0j)
+    s[:, 1, 0], s[:, 0, 1] = 10, 0.01
+    skrf.Network(f=[1, 2], f_unit="GHz", s=s).write_touchstone("theirs", tmp_path, form=form)
+    ours, back = read_network(tmp_path / f"theirs.s{ports}p"), skrf.Network()
+    back.read_touchstone(write_touchstone(ours, tmp_path / f"ours.s{ports}p"))
+    for network in (ours, back):
+        np.testing.assert_allclose(network.s, s, rtol=1e-12)
 
 
 def test_s21_is_written_before_s12(tmp_path):

@@ -37,6 +37,13 @@ def test_real_files_import_with_their_manifests_values(shared_data, tmp_path):
         z0 = [complex(word) for word in entry["z0_ohm"].replace("not stated", "50").split(":")[-1].split()]
         np.testing.assert_allclose(network.z0[0], np.broadcast_to(z0, ports), rtol=1e-5)
         assert len(run.arrays.get("noise_frequency", ())) == int(entry["noise_points"])
+        if entry["skrf_reads"] == "yes" and not entry["file"].endswith(".cti"):
+            theirs = skrf.Network()
+            theirs.read_touchstone(folder / entry["file"])
+            np.testing.assert_array_equal(network.s, theirs.s)
+            np.testing.assert_array_equal(network.z0, theirs.z0)
+            if theirs.noisy:
+                np.testing.assert_allclose(network.noise, theirs.noise, rtol=1e-12)
 
 
 def test_an_enas_formatted_trace_needs_the_options_that_the_message_names(shared_data, tmp_path):
@@ -149,3 +156,14 @@ def test_a_one_path_csv_serves_a_correction(tmp_path):
     (path := tmp_path / "a.csv").write_text("f (GHz),S11 re,S11 im,S21 re,S21 im\n1,0.5,0,0,0.25\n", encoding="utf-8")
     assert read(path).s.tolist() == [[[0.5, 0], [0.25j, 0]]]
     assert np.isnan(read_network_file(path, NetworkOptions()).s[0, 1, 1])
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.s2p"])
+def test_an_export_imports_as_it_was(tmp_path, name):
+    (path := tmp_path / "in.txt").write_text("1 0.5 0.1\n2 0.25 -0.3\n", encoding="utf-8")
+    first = labkit.import_files(path, tmp_path, format="ri", frequency_unit="GHz", parameter="S21", impedance=75)
+    assert main(["export", str(first.path), "--to", str(tmp_path / name)]) == 0
+    again = labkit.import_files(tmp_path / name, tmp_path)
+    assert again.network().s[:, 1, 0].tolist() == [0.5 + 0.1j, 0.25 - 0.3j]
+    assert (again.network().z0 == 75).all()
+    assert list(again.results) == ["s21_max", "s21_min"]
