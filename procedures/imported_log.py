@@ -63,7 +63,7 @@ def recognise(text: str) -> Match:
     read = re.search(r"freq|hz\b|phase|\btie\b|time (?:error|interval)|\bpp[mb]\b", top.headings)
     if (timed and read) or re.search(r"\bgate\b|\btau ?0|fractional|\bcounter\b", " ".join(top.above)):
         return Match.LIKELY
-    if top.width == 1:
+    if top.width == 1 and "db" not in top.headings:
         return Match.LIKELY
     stamped = re.search(r"(?m)^\W?(?:\S+[ T])?[0-9]{1,2}:[0-9]{2}:", text[:5000])
     return Match.POSSIBLE if (top.width == 2 or stamped) and "db" not in top.headings else Match.NO

@@ -96,13 +96,18 @@ def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
         arrays = trace_arrays(x, main, list(dict.fromkeys([top.point, *(int(known[peak.point]) for peak in peaks)])))
         results["peak_frequency"] = Result(top.frequency_hz, "Hz", None, "Frequency of the highest point")
     results["rbw"] = _stated(stated["rbw_hz"], "Resolution bandwidth")
+    warnings = [] if unit else [_NO_UNIT]
     for number in (number for number in traces if number != chosen):
         name, own_x, dim = f"trace_{number}", run.raw[f"trace_{number}_x"], axis
         if not np.array_equal(own_x, x):
             dim = f"{name}_{axis}"
             arrays[dim] = Array(own_x, x_unit, (dim,))
         arrays[name] = Array(*_level(run, number, plan.impedance), (dim,), _label(traces[number]))
-    return Findings(results, arrays, [] if unit else [_NO_UNIT])
+        if not plan.trace and arrays[name].unit == unit and (db := np.nanmax(arrays[name].values)) > top.level_db + 3:
+            warnings.append(
+                f"The results are of trace {chosen}. Trace {number} reaches {db:.1f} {unit}: see --trace {number}."
+            )
+    return Findings(results, arrays, warnings)
 
 
 def _level(run: Run, number: int, impedance: float | None) -> tuple[Reals, str]:

@@ -13,7 +13,7 @@ class Glance(NamedTuple):
     above: list[str]
     """The lines above the numbers, in lower case, with underscores as spaces."""
     width: int
-    """About how many values a row has; 0 if no row was found."""
+    """About how many values the first rows have; 0 if no row was found."""
 
     @property
     def headings(self) -> str:
@@ -22,16 +22,17 @@ class Glance(NamedTuple):
 
 
 def glance(text: str) -> Glance:
-    above = []
+    above: list[str] = []
+    widths: list[int] = []
     for line in text.split("\n", _LINES)[:_LINES]:
         line = tidy(line[:_LONGEST])
         marks = r"[;\t|]" if re.search(r"[;\t|]", line) else r"[,\s]"
         row = [cell for part in re.split(marks, line) if (cell := tidy(part.strip('" ')))]
         if row and is_value(row[0]) and (len(row) == 1 or any(map(is_value, row[1:])) or "hz" in line.lower()):
-            return Glance(above, sum(map(is_value, row)))
-        if row:
+            widths.append(sum(map(is_value, row)))
+        elif row and not widths:
             above.append(line.lower().replace("_", " "))
-    return Glance(above, 0)
+    return Glance(above, max(widths[:10], default=0))
 
 
 def is_simulated(text: str) -> bool:

@@ -99,7 +99,10 @@ def grid(times_s: Floats, digit_s: float, lines: list[int], where: str) -> tuple
         broken = (steps > 1.5 * usual) & (steps + np.append(steps[1:], usual) > 2.5 * usual)
         if np.mean(np.abs(steps[~broken] / usual - 1) > 0.5) > 0.1:
             raise InputError(f"{where}: its readings are not evenly spaced in time, which the deviations need")
-    if not (spacing_s := float(steps[~broken].mean())) > 1e-12:
+    ticks, counted = np.flatnonzero(steps), ~broken
+    if not usual:  # only whole periods of the stamps' clock show the spacing
+        counted[: ticks[0] + 1] = counted[ticks[-1] + 1 :] = False
+    if not (spacing_s := float(steps[counted].sum() / max(counted.sum(), 1))) > 1e-12:
         raise InputError(f"{where}: its time stamps are too coarse to show the spacing. Delete them, and give --gate")
     rounded = float(f"{spacing_s:.2g}")
     if abs(rounded - spacing_s) <= max(1e-3 * spacing_s, digit_s / len(steps)):
