@@ -20,7 +20,7 @@ from labkit.bench.interrupts import Interrupts
 from labkit.bench.locks import InUse
 from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Device
-from labkit.errors import ArchiveError, SafetyError
+from labkit.errors import ArchiveError, InputError, SafetyError
 from labkit.results import Findings
 from labkit.run.gap import Gap
 from labkit.run.limits import GivenLimits, with_limits
@@ -174,7 +174,8 @@ def _archive(procedure: Procedure[Any], journal: Journal, session: Session, fail
     if failure := failure or analysis_failure:
         failure.run = run  # type: ignore[attr-defined]
         failure.add_note(f"What was measured is in {run.path}")
-        if not ending["acquired"] and not session.rehearsal:
+        refused = isinstance(failure, InputError) and not journal.variables  # as it would be again
+        if not (ending["acquired"] or session.rehearsal or refused):
             failure.add_note("`labkit resume` goes on with it.")
         raise failure
     return run
