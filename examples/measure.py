@@ -24,4 +24,4 @@ with labkit.open_bench(sys.argv[1] if sys.argv[1:] else "sim:xband") as bench:
 for run in runs:
     print(run.serial, run.verdict, run.results["s21_max"])
     labkit.export(run, run.path.with_suffix(".s2p"))
-print("Report:", labkit.write_report(runs[-1], "filters.html"))
+print("For an HTML report: labkit report", *(run.path for run in runs))

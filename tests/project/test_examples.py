@@ -26,7 +26,6 @@ def test_measuring_passes_each_filter_and_leaves_its_files(example):
     _, printed = example("measure.py")
     assert "F-001 pass" in printed and "F-002 pass" in printed
     assert [labkit.read_network(path).nports for path in Path("runs").glob("*.s2p")] == [2, 2]
-    assert "F-002" in Path("filters.html").read_text(encoding="utf-8")
 
 
 def test_rehearsing_refuses_one_level_and_forecasts_the_other(example):
