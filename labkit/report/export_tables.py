@@ -89,7 +89,7 @@ def _arrays(run: Run, raw: bool) -> dict[str, Array]:
     stored = run.raw if raw else run.arrays
     if (count := sum(math.prod(stored.shape(name)) for name in stored)) > _MOST_VALUES:
         raise InputError(f"{run.path} holds {count:,} values, too many for CSV; read its arrays with labkit.load_run")
-    return {name: each for name, each in stored.described().items() if "original_byte" not in each.dims}
+    return stored.described()
 
 
 def _row_axes(name: str, array: Array) -> list[str]:

@@ -35,7 +35,7 @@ def readings_of(run: Run) -> dict[str, Readings]:
     """Return a run's raw arrays, but for the axes that only count."""
     found = {}
     for name in run.raw:
-        if name in ("original", "original_byte") and "original" in run.meta:  # an imported file's bytes
+        if name == "original" and "original" in run.meta:  # an imported file's bytes
             continue
         array = run.raw.describe(name)
         values, rows = array.values, None

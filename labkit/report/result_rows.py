@@ -1,6 +1,7 @@
 """A run's results and their budgets as rows of plain text."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from labkit.units import difference_unit, format_quantity, format_to_place
 _NOT_EVALUATED = "not evaluated"
 _NEGLIGIBLE = 0.001  # of the variance
 _MAIN_BUDGETS = 3
+_SHORT_REMARK = 60
 
 
 class BudgetLine(NamedTuple):
@@ -46,6 +48,12 @@ class ResultRow:
 
 def result_rows(results: Mapping[str, Result]) -> list[ResultRow]:
     return [_row(each, results[each.name].description) for each in shown(results)]
+
+
+def footnotes(rows: Iterable[ResultRow]) -> dict[str, int]:
+    """Number the long remarks that several results share, so that each is printed once."""
+    counts = Counter(row.remark for row in rows if len(row.remark) > _SHORT_REMARK)
+    return {text: number for number, text in enumerate((text for text in counts if counts[text] > 1), 1)}
 
 
 def split_budgets(rows: Iterable[ResultRow], judged: Iterable[str]) -> tuple[list[ResultRow], list[ResultRow]]:

@@ -12,7 +12,7 @@ from labkit.report import outcome, tables
 from labkit.report.drawing import picture
 from labkit.report.origin import origin_words
 from labkit.report.raw_plots import raw_plots, readings_of
-from labkit.report.result_rows import ResultRow, result_rows, split_budgets
+from labkit.report.result_rows import ResultRow, footnotes, result_rows, split_budgets
 from labkit.report.sheets import svg_parts
 from labkit.report.wording import heading, subject_text, utc_text
 from labkit.run.limits_judge import checks_of, mask_plots
@@ -37,6 +37,7 @@ class Section:
     readings: tables.Rows
     """What an unfinished run holds."""
     results: list[ResultRow]
+    footnotes: dict[str, int]
     budgets: list[ResultRow]
     minor_budgets: list[ResultRow]
     figures: list[Markup]
@@ -79,6 +80,7 @@ def section(run: Run, anchor: str) -> Section:
         forecast=outcome.forecast_rows(run),
         readings=[] if run.status == "complete" else outcome.reading_rows(run, units),
         results=results,
+        footnotes=footnotes(results),
         budgets=budgets,
         minor_budgets=minor_budgets,
         figures=figures,
