@@ -59,7 +59,7 @@ def recognise(text: str) -> Match:
     top = glance(text)
     if not top.width or re.search(r"\bs[1-9]{2}\b|azimuth|elevation|angle|theta", top.headings):
         return Match.NO
-    timed = re.search(r"\b(?:time|date|mjd|t\b|seconds|elapsed)", top.headings)
+    timed = re.search(r"\b(?:time|date|utc|mjd|t\b|seconds|elapsed)", top.headings)
     read = re.search(r"freq|hz\b|phase|\btie\b|time (?:error|interval)|\bpp[mb]\b", top.headings)
     if (timed and read) or re.search(r"\bgate\b|\btau ?0|fractional|\bcounter\b", " ".join(top.above)):
         return Match.LIKELY
