@@ -126,9 +126,7 @@ def _sweep(name: str, text: str, where: str, options: NetworkOptions, comments: 
         "im" in parts and not traces[entry].imag.any() for entry, parts in groups.items()
     ):
         warnings.append("An imaginary part is zero throughout. If the trace is in dB, import it with --format db.")
-    return Sweep(
-        name, in_hertz(frequencies, unit), traces, {n: _numbers(z0) + 0j for n, z0 in references.items()}, warnings
-    )
+    return Sweep(name, in_hertz(frequencies, unit), traces, impedances, warnings)
 
 
 def _part(heading: str) -> str:

@@ -16,10 +16,11 @@ from labkit.archive import Run
 from labkit.errors import InputError, LabkitError, choices
 from labkit.formats import FilePath
 from labkit.formats.files import read_decoded
+from labkit.plugins import Plugins
 from labkit.results import Array
 from labkit.run.batch import each_file
 from labkit.run.benchless import write_run
-from labkit.run.importer import Importer, Match, importers
+from labkit.run.importer import PREFIX, Importer, Match, importers
 from labkit.run.limits import GivenLimits, Limits, read_limits, with_limits
 from labkit.run.watching import watched
 from labkit.schema import validate
@@ -66,6 +67,8 @@ def import_files(
     """
     kinds, options = importers(), {name: value for name, value in options.items() if value is not None}
     if kind is not None and kind not in kinds:
+        if PREFIX + kind in (plugins := Plugins("procedure")):
+            plugins.find(PREFIX + kind)  # which says why it cannot be loaded
         raise InputError(f"there is no kind of file {kind!r}. {choices(kind, kinds)}")
     known = {name for each in kinds if kind in (None, each) for name in kinds[each].parameters.model_fields}
     if unknown := sorted(options.keys() - known):
@@ -162,7 +165,10 @@ def _recognise(path: Path, text: str, kinds: Mapping[str, Importer[Any]], option
     best = max(fits.values(), default=(Match.NO, 0))
     names = [name for name, fit in fits.items() if fit == best]
     if best[0] == Match.NO:
-        raise InputError(f"{path} is not recognised. If it holds data, say which with --kind {'|'.join(kinds)}")
+        installed = [name.removeprefix(PREFIX) for name in Plugins("procedure") if name.startswith(PREFIX)]
+        if not installed:
+            raise InputError("no kind of file is registered, so labkit's installation is damaged. Install it again")
+        raise InputError(f"{path} is not recognised. If it holds data, say which with --kind {'|'.join(installed)}")
     if len(names) > 1:
         raise InputError(f"{path} does not say what it holds. Give --kind {'|'.join(names)}")
     return names[0]
