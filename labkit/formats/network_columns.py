@@ -126,6 +126,7 @@ def _sweep(name: str, text: str, where: str, options: NetworkOptions, comments: 
         "im" in parts and not traces[entry].imag.any() for entry, parts in groups.items()
     ):
         warnings.append("An imaginary part is zero throughout. If the trace is in dB, import it with --format db.")
+    impedances = {port: _numbers(each).astype(np.complex128) for port, each in references.items()}
     return Sweep(name, in_hertz(frequencies, unit), traces, impedances, warnings)
 
 
