@@ -30,8 +30,6 @@ def validate(schema: type[_S], data: object, where: str) -> _S:
         return schema.model_validate(data)
     except ValidationError as error:
         faults = [_describe(schema, fault) for fault in error.errors()[:_MOST_FAULTS]]
-    except OverflowError:
-        faults = ["a number is too large"]
     raise InputError(f"{where}: {faults[0]}" if len(faults) == 1 else "\n  ".join([f"{where}:", *faults]))
 
 

@@ -39,7 +39,10 @@ def parse_quantity(value: object, unit: str) -> float:
     elif isinstance(value, bool) or not hasattr(value, "__float__"):
         raise _refusal(value, unit)
     else:
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:
+            raise InputError("the number is too large") from None
     if not math.isfinite(number):
         raise InputError(f"{value!r} is not a finite number")
     return number

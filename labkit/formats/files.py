@@ -46,6 +46,11 @@ def read_decoded(path: FilePath, *, limit_bytes: int = _LIMIT_BYTES) -> Decoded:
     return decoded
 
 
+def is_file(path: FilePath) -> bool:
+    """Whether a user's text names a file. Unlike `Path.is_file`, it takes any text, however long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
 def warn_of(doubt: str) -> None:
     if doubt:  # always from this line, so that Python says it once however often the file is read
         warnings.warn(doubt, UnicodeWarning, stacklevel=1)

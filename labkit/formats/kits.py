@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labkit.errors import InputError, choices
-from labkit.formats.files import FilePath
+from labkit.formats.files import FilePath, is_file
 from labkit.formats.networks import read_network
 from labkit.formats.settings import read_toml
 
@@ -34,7 +34,7 @@ def load_kit(name_or_path: FilePath, folder: FilePath | None = None) -> "Kit":
         with resources.as_file(resources.files("labkit.config") / "kits" / f"{name}.toml") as path:
             return _read_kit(path)
     path = Path(folder or "") / given
-    if Path(given).name == given and not path.suffix and not path.is_file():
+    if Path(given).name == given and not path.suffix and not is_file(path):
         raise InputError(f"{given!r} is neither a built-in kit nor a kit file. {choices(given, known.values())}")
     return _read_kit(path)
 

@@ -15,6 +15,7 @@ from pydantic import BeforeValidator, Field
 from labkit.bench import Bench
 from labkit.errors import InputError, choices
 from labkit.formats import read_toml
+from labkit.formats.files import is_file
 from labkit.run.limits import MOST_LIMITS, Guard, Limit, with_limits
 from labkit.run.procedure import Procedure, find_procedure
 from labkit.schema import Schema, unit_of, validate
@@ -199,6 +200,6 @@ def _located(value: Any, folder: Path, may_be_new: bool) -> Any:
         return [_located(each, folder, may_be_new) for each in value]
     if not (isinstance(value, str) and _FILE.fullmatch(value)):
         return value
-    if not (may_be_new or (folder / value).is_file()):
+    if not (may_be_new or is_file(folder / value)):
         raise InputError(f"{folder / value} does not exist")
     return str((folder / value).resolve())

@@ -23,38 +23,9 @@ from labkit.units import parse_quantity
 ROUNDS = int(os.environ.get("LABKIT_FUZZ_ROUNDS", "24"))
 MOST_CPU_S = 5
 VALUES = [
-    *(
-        "0",
-        "-1",
-        "1e308",
-        "1e-320",
-        "1e999",
-        "nan",
-        "inf",
-        "9" * 30,
-        "9" * 400,
-        "9" * 5000,
-        "2,4",
-        "−3",
-        "true",
-        "null",
-    ),
-    *('""', '"x"', '"\\u0000"', '"' + "x" * 300 + '"', '"1e999 GHz"', '"0 Hz"', '"-1 dB"', '"1e300 dB"', '"."', '".."'),
-    *(
-        "[]",
-        "[[]]",
-        "[1, 2]",
-        '["x"]',
-        "{}",
-        "{a = 1}",
-        "{1: 2}",
-        "[{}]",
-        "1979-05-27",
-        "07:32:00",
-        "*a",
-        "&a",
-        "!!set {a}",
-    ),
+    *re.split(" +", "0 -1 1e308 1e-320 1e999 nan inf 2,4 −3 true null [] [[]] {} [{}] 1979-05-27 07:32:00 *a &a"),
+    *("[1, 2]", '["x"]', "{a = 1}", "{1: 2}", "!!set {a}", "9" * 30, "9" * 400, "9" * 5000),
+    *(f'"{text}"' for text in ("", "x", "\\u0000", "x" * 300, "1e999 GHz", "0 Hz", "-1 dB", "1e300 dB", ".", "..")),
 ]
 MARKS = [*"\"'[]{},;:=#.-\\\n\t\0 “µ٣²", "[" * 50, "\n---\n", "<<: "]
 ENCODINGS = ["utf-8"] * 12 + ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp932"]
@@ -64,6 +35,8 @@ BENCH = """name = "Bench"
 kit = "85052D"
 [instruments.vna]
 resource = "TCPIP0::127.0.0.1::5025::SOCKET"
+[instruments.power-meter]
+resource = "TCPIP0::127.0.0.1::5026::SOCKET"
 [limits]
 source_power = "0 dBm"
 [device]

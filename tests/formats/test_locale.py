@@ -35,7 +35,8 @@ def test_a_decimal_comma_goes_in_and_a_point_comes_out(german, tmp_path, capsys)
     run = labkit.load_run(labkit.find_runs(tmp_path, procedure="sparams")[0].path)
     assert (list(run.arrays["frequency"]), run.parameters["power"]) == ([2.4e9, 2.95e9, 3.5e9], -7.5)
     assert any("-7.5" in str(exchange) for exchange in run.transcript())
-    assert main(["export", str(run.path), "--to", str(saved := tmp_path / "out.s2p")]) == 0
+    saved = tmp_path / "out.s2p"
+    assert main(["export", str(run.path), "--to", str(saved)]) == 0
     rows = [line.split() for line in saved.read_text("utf-8").splitlines() if line[:1].isdigit()]
     assert len([float(word) for row in rows for word in row]) == 3 * 9
 
