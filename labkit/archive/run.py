@@ -186,11 +186,21 @@ class Run:
 def reading(path: Path, source: Path | io.BytesIO) -> Iterator[h5py.File]:
     """Open the content of the run at `path`, and blame that file for whatever cannot be read."""
     try:
-        # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
-        with h5py.File(source, "r", locking=False, rdcc_nbytes=layout.CACHE_BYTES) as file:
+        with _opened(source) as file:
             yield file
     except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is damaged, or is not a labkit run: {error}") from error
+        hint = "" if path.suffix.lower() in (".h5", SUFFIX) else ". `labkit import` makes runs of other files"
+        raise InputError(f"{path} is damaged, or is not a labkit run: {error}{hint}") from error
+
+
+def _opened(source: Path | io.BytesIO) -> h5py.File:
+    try:  # A sealed file never changes, so it needs no lock; and locks fail on many network drives.
+        return h5py.File(source, "r", locking=False, rdcc_nbytes=layout.CACHE_BYTES)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+    # The user has it open too, in h5py or xarray, and HDF5 wants the same locking from both.
+    return h5py.File(source, "r", rdcc_nbytes=layout.CACHE_BYTES)
 
 
 class Arrays(Mapping[str, NDArray[Any]]):

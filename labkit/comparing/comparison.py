@@ -169,7 +169,7 @@ def _against(
             if line := difference.of_traces(ours, theirs):
                 lines[name] = line
                 spans = [(np.nanmin(each.x), np.nanmax(each.x)) for each in (ours, theirs)]
-                uneven |= not np.allclose(*spans, rtol=0, atol=0.01 * np.ptp(spans))
+                uneven |= not np.allclose(spans[0], spans[1], rtol=0, atol=0.01 * np.ptp(spans))
             else:
                 apart.append(name)
     remarks = []

@@ -97,8 +97,12 @@ def of_traces(reference: Trace, other: Trace) -> TraceDifference | None:
         spread = np.where(known, np.hypot(bands, np.hypot(error0, error1)), np.nan)
         ratio = np.where(spread > 0, value / spread, np.nan)
     note = _PARTIAL * bool(reference.not_evaluated or other.not_evaluated)
-    if not reference.band or not other.band:
-        note = f"uncertainty of {'one' if reference.band or other.band else 'both'} not evaluated"
+    if not reference.band and not other.band:
+        note = "uncertainty not evaluated"
+    elif not reference.band or not other.band:
+        reach = np.hypot(np.where(value >= 0, np.fmax(below1, above0), np.fmax(above1, below0)), error0 + error1)
+        outside, known = (np.abs(value) > reach).sum(), ~np.isnan(value + reach)
+        note = f"one band is not evaluated; {outside} of {known.sum()} points lie outside the other"
     return TraceDifference(x, value, spread, ratio, bool(moved0.any() or moved1.any()), note)
 
 

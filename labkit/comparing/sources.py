@@ -14,7 +14,7 @@ Sources = Source | Iterable[Source]
 
 
 def gather(given: Sources) -> tuple[list[Run | Entry | Path], list[str]]:
-    """Return each run, with folders and wildcards opened out, and a sentence for each file of a folder passed over."""
+    """Return each run, with folders opened out, and a sentence for each file of a folder passed over."""
     found: list[Run | Entry | Path] = []
     notes = []
     for source in [given] if isinstance(given, Run | Entry | str | os.PathLike) else given:
@@ -23,9 +23,8 @@ def gather(given: Sources) -> tuple[list[Run | Entry | Path], list[str]]:
         elif (path := Path(source)).is_dir():
             found += (listing := find_runs(path))
             notes += [f"Passed over: {why}" for why in listing.unreadable.values()]
-        else:  # the shells of Windows leave wildcards to the program
-            wild = not path.exists() and any(sign in path.name for sign in "*?")
-            found += (sorted(path.parent.glob(path.name)) if wild else []) or [path]
+        else:
+            found.append(path)
     return found, notes
 
 

@@ -72,7 +72,7 @@ def test_a_trend_counts_each_measurement_once_and_says_what_it_leaves_out(runs, 
     assert [each.value for each in trend.values] == [2.7, 3.1, 3.5]
     assert (trend.summary()["mean"], trend.summary()["sd"]) == pytest.approx((3.1, 0.4))
     assert all(words in str(trend) for words in ("bad.h5", "absent there: 1", "reprocessing", "SIMULATED"))
-    by_serial = labkit.trend_runs(folder / "*.h5", "loss", by="serial")
+    by_serial = labkit.trend_runs(folder.glob("*.h5"), "loss", by="serial")
     assert [entry.serial for entry in by_serial.runs] == [HOSTILE, "SN9", "SN10"]
     assert "<script" not in by_serial.write_html(tmp_path / "t.html").read_text("utf-8")
 
@@ -98,6 +98,14 @@ def test_a_table_across_runs(runs, tmp_path):
     assert main(["ls", str(folder), "--simulated", "--to", str(tmp_path / "t.csv")]) == 0
     (row,) = csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines())
     assert (row["serial"], row["loss (dB)"], row["loss U95 (dB)"]) == ("'" + HOSTILE, "3.5", "0.1")
+
+
+def test_an_imported_file_meets_our_own_run(procedure_runs, tmp_path):
+    run = procedure_runs["sparams"]
+    imported = labkit.import_files(labkit.write_touchstone(run.network()[2:], tmp_path / "a.s2p"), tmp_path)
+    found = labkit.compare_runs([run, imported]).traces["s21"][1]
+    assert found.x == pytest.approx(run.arrays["frequency"][2:]) and not found.interpolated
+    assert np.abs(found.value).max() < 1e-9 and np.isnan(found.En).all()
 
 
 def test_traces_and_xarray_hold_the_networks_values(procedure_runs, monkeypatch):

@@ -71,4 +71,4 @@ def test_a_phase_is_interpolated_across_its_wrap_but_not_across_a_leap():
 def test_gaps_stay_gaps_and_a_missing_band_is_not_zero():
     found = of_traces(trace([0, 1, 2, 3], [0, np.nan, 0, 0], 1.0), trace([0.5, 2.0], [5, 5]))
     assert found.value == pytest.approx([np.nan, 5], nan_ok=True)
-    assert np.isnan(found.En).all() and "not evaluated" in found.note
+    assert np.isnan(found.En).all() and "not evaluated; 1 of 1 points lie outside" in found.note
