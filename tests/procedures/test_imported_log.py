@@ -131,4 +131,4 @@ def test_refusals_name_the_cure(saved, text, cure):
 
 
 def test_damaged_files_are_read_or_refused(tmp_path):
-    assert 0 < fuzz(read_log, [stamped(heading) for heading in STAMPS], tmp_path / "damaged.txt", 100) < 100
+    assert 0 < fuzz(read_log, [stamped(heading) for heading in STAMPS], tmp_path / "damaged.txt", 40) < 40

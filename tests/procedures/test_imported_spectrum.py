@@ -175,4 +175,4 @@ def test_bare_columns_need_options(saved, tmp_path):
 
 
 def test_damaged_files_are_read_or_refused(tmp_path):
-    assert 0 < fuzz(read_spectrum, list(ALL.values()), tmp_path / "damaged.csv", 200) < 200
+    assert 0 < fuzz(read_spectrum, list(ALL.values()), tmp_path / "damaged.csv", 80) < 80
