@@ -188,6 +188,11 @@ def _start(rows: list[list[str]], where: str) -> tuple[int, int, set[int]]:
     # A damaged first row must not pass for a title.
     while first and usual[0] in shapes[first - 1] and len(rows[first - 1]) > usual[0]:
         first -= 1
+    # Nor a failed first reading for the heading. Dashes there are an underline.
+    while first and usual == (0,) and len(above := rows[first - 1]) == 1:
+        if not (above[0].strip("-") and cells.is_missing(above[0])):
+            break
+        first -= 1
     earlier = [n for n in range(first) if rows[n]][-2:]
     if len(earlier) == 2 and set(shapes[earlier[1]]) & set(usual):
         heading, row = earlier

@@ -128,3 +128,8 @@ def test_damaged_files_are_read_or_refused_but_never_crash(file):
         read += 1
         assert np.isfinite(list(columns.values())).all()
     assert 0 < read < 400
+
+
+def test_a_failed_reading_in_a_single_column_keeps_its_place(tmp_path):
+    (path := tmp_path / "log.txt").write_text("f (MHz)\nNaN\n10.5\n-\n10.25\nEnd\n", "utf-8")
+    assert str(read_table(path).columns[0].numbers("Hz", blanks=True).tolist()) == "[nan, 10500000.0, nan, 10250000.0]"
