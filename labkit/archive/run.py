@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from labkit.archive import head, layout, slices
 from labkit.archive.snapshot import SUFFIX, snapshot
 from labkit.archive.traces import Trace, traces_of
-from labkit.errors import ArchiveError, InputError, choices
+from labkit.errors import ArchiveError, InputError, LabkitError, choices
 from labkit.results import Array, Contribution, Result, Verdict
 
 if TYPE_CHECKING:
@@ -188,7 +188,9 @@ def reading(path: Path, source: Path | io.BytesIO) -> Iterator[h5py.File]:
     try:
         with _opened(source) as file:
             yield file
-    except (OSError, KeyError, RuntimeError, json.JSONDecodeError, UnicodeDecodeError) as error:
+    except LabkitError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError) as error:
         hint = "" if path.suffix.lower() in (".h5", SUFFIX) else ". `labkit import` makes runs of other files"
         raise InputError(f"{path} is damaged, or is not a labkit run: {error}{hint}") from error
 
