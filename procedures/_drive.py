@@ -9,7 +9,6 @@ from labkit.analysis.amplifier import gain_db
 from labkit.analysis.extremes import Reals
 from labkit.bench import Step
 from labkit.errors import InputError, MeasurementError, SafetyError
-from labkit.instruments import CommandError
 from labkit.instruments.emission import LevelError
 from labkit.run import Session
 from labkit.units import Dbm, Decibels
@@ -133,7 +132,7 @@ def _sweep_level(plan: Parameters, session: Session, level: float, connection: S
             )
         try:
             earlier, level = (level, arriving), session.vna.set_level(steps[number])
-        except (InputError, CommandError, LevelError) as refusal:
+        except (InputError, LevelError) as refusal:
             return _cut_short(session, f"The level sweep ended at {level:g} dBm, as the VNA goes no higher: {refusal}.")
         if level <= earlier[0]:
             return _cut_short(session, f"The level sweep ended at {level:g} dBm, as the VNA's level did not rise.")

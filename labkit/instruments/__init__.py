@@ -12,7 +12,6 @@ from labkit.instruments.source import Am, Fm, Pulse, Source, SourceSettings
 from labkit.instruments.supply import Supply, SupplySettings
 from labkit.instruments.vna import Sweep, Term, Vna
 from labkit.instruments.voltmeter import Voltmeter, VoltmeterSettings
-from labkit.scpi import CommandError
 
 __all__ = [
     "Am",
@@ -20,7 +19,6 @@ __all__ = [
     "ArmedSweep",
     "Bearing",
     "BridgeVoltages",
-    "CommandError",
     "Counter",
     "CounterLog",
     "CounterSettings",

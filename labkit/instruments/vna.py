@@ -92,7 +92,7 @@ class Vna(Emitter[Sweep]):
         asked = replace(self._configured(), power_dbm=power_dbm)
         self._check_level(power_dbm)
         self._check_paths(self._emission(asked, power_dbm))
-        return self._set_up(asked, lambda _: self._apply_level(power_dbm), self._read_settings).power_dbm
+        return self._set_up(asked, lambda _: self._try_level(power_dbm), self._read_settings).power_dbm
 
     def frequencies_hz(self) -> Floats:
         """Return the instrument's own frequency axis."""
@@ -168,6 +168,17 @@ class Vna(Emitter[Sweep]):
                 with suppress(InstrumentError, MeasurementError):
                     self._switch_correction(False)
                 raise
+
+    def _try_level(self, power_dbm: float) -> None:
+        """A level that is refused twice is beyond the instrument, which is the caller's error and not a fault."""
+        try:
+            self._apply_level(power_dbm)
+        except CommandError as error:
+            try:
+                self._apply_level(power_dbm)
+            except CommandError:
+                raise InputError(str(error)) from error
+            raise
 
     def _check_level(self, power_dbm: float) -> None:
         self._check_range("power_dbm", power_dbm, self.power_limits_dbm)

@@ -69,3 +69,8 @@ def test_a_wrong_number_is_found(counting, monkeypatch):
 def test_another_exception_is_found(counting, monkeypatch):
     monkeypatch.setattr(Link, "_errors_after_silence", lambda self: 1 / 0)
     assert "ZeroDivisionError" in str(counting.at("^counter.*FETC", "missing"))
+
+
+def test_a_passing_error_is_not_taken_for_the_top_of_an_amplifiers_sweep(tmp_path):
+    trial = Sweep("amplifier", tmp_path).at("SOUR1:POW1 -24", "refused")
+    assert (trial.outcome, trial.problems) == ("error", [])
