@@ -23,7 +23,7 @@ from labkit.bench.replay import AbsentOperator, load_replay
 from labkit.bench.setup import Setup
 from labkit.clock import Clock, RealClock
 from labkit.errors import InputError, InstrumentError, choices
-from labkit.formats import read_text, read_toml
+from labkit.formats import is_file, read_text, read_toml
 from labkit.instruments import (
     Counter,
     Emitter,
@@ -407,7 +407,7 @@ def open_bench(
         setup, text, folder = validate(Setup, read_toml(path), label), read_text(path), path.parent
         if setup.visa.endswith("@labkit"):
             world = setup.visa.removesuffix("@labkit")
-            simulation = _simulate(str(folder / world) if (folder / world).is_file() else world, seed, noise)
+            simulation = _simulate(str(folder / world) if is_file(folder / world) else world, seed, noise)
     rehearsal = None
     if dry_run:
         from labkit.bench.dry_run import Rehearsal

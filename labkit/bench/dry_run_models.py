@@ -9,6 +9,7 @@ from typing import Any
 from labkit.bench.drivers import Drivers
 from labkit.bench.setup import Setup
 from labkit.errors import InputError, choices
+from labkit.formats import is_file
 from labkit.instruments import Instrument
 from labkit.instruments.base import Identity
 from labkit.sim.scpi import load_profile
@@ -44,7 +45,7 @@ def choose_model(name: str, setup: Setup, drivers: Drivers, folder: Path) -> tup
         profile, why = _OWN[entry.driver], "from its driver"
     elif entry.model:
         profile, why = _of_model(entry.model, name, role, driver), "as stated"
-    elif beside and (folder / beside).is_file():
+    elif beside and is_file(folder / beside):
         profile, why = str(beside), f"from {beside}"
     elif driver:
         fitting = [each for each in _profiles(role) if driver.matches(_identity(each))]

@@ -18,7 +18,7 @@ from labkit.bench.dry_run_spares import spare
 from labkit.bench.path_files import PathFiles
 from labkit.bench.setup import Setup
 from labkit.errors import InputError
-from labkit.formats import load_kit
+from labkit.formats import is_file, load_kit
 from labkit.schema import merge
 from labkit.sim.description import Description, Entry
 from labkit.sim.stand_ins import StandIns
@@ -321,7 +321,7 @@ def _gain_db(stated: float | Table | None, frequency_hz: float, usual_db: float)
 
 
 def _located(kit: str | None, folder: Path) -> str:
-    return str((folder / kit).absolute()) if kit and (folder / kit).is_file() else kit or ""
+    return str((folder / kit).absolute()) if kit and is_file(folder / kit) else kit or ""
 
 
 def _address(resource: str, taken: set[str]) -> str:

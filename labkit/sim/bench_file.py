@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from labkit.analysis.path_parts import COLUMNS
+from labkit.formats import is_file
 from labkit.sim.simulation import Simulation
 
 _HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace it."
@@ -15,7 +16,7 @@ _HEADING = "# A simulated bench. `labkit serve` wrote this file, and may replace
 def bench_toml(simulation: Simulation, resources: Mapping[str, str], control: str) -> str:
     """Return what the simulation's user knows of it, with these addresses."""
     setup: dict[str, Any] = _anchored(simulation.setup, simulation.folder) | {"visa": "@py", "control": control}
-    if isinstance(kit := setup.get("kit"), str) and (simulation.folder / kit).is_file():
+    if isinstance(kit := setup.get("kit"), str) and is_file(simulation.folder / kit):
         setup["kit"] = str(simulation.folder / kit)
     setup["instruments"] = {
         name: entry | {"resource": resources[name]} if name in resources else entry
@@ -37,8 +38,8 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _anchored(each, folder, name) for name, each in value.items()}
     if isinstance(value, list):
         return [_anchored(each, folder) for each in value]
-    is_file = key in COLUMNS and isinstance(value, str) and (folder / value).is_file()
-    return str((folder / value).absolute()) if is_file else value
+    names_file = key in COLUMNS and isinstance(value, str) and is_file(folder / value)
+    return str((folder / value).absolute()) if names_file else value
 
 
 def _pairs(table: Mapping[str, object]) -> list[str]:

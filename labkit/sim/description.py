@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from labkit.errors import InputError, choices
-from labkit.formats import read_text, read_yaml
+from labkit.formats import is_file, read_text, read_yaml
 from labkit.schema import Schema, merge, validate
 
 _MOST_ANCESTORS = 8
@@ -136,7 +136,7 @@ def _read(path: Path, where: str, depth: int) -> Description:
     if isinstance(meter := instruments.get("power-meter"), dict) and "profile" in meter and known.get("mount"):
         known, new_mount = {key: value for key, value in known.items() if key != "mount"}, True
     bench = merge(known, own.bench)
-    if isinstance(kit := own.bench.get("kit"), str) and depth and (folder / kit).is_file():
+    if isinstance(kit := own.bench.get("kit"), str) and depth and is_file(folder / kit):
         bench["kit"] = str(folder / kit)
     return Description(
         name=path.stem,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from labkit.clock import Clock
 from labkit.errors import InputError, choices
+from labkit.formats import is_file
 from labkit.schema import merge, validate
 from labkit.sim.description import Description, Entry, describe
 from labkit.sim.instruments import build
@@ -187,7 +188,7 @@ class Simulation:
     def _add_parts(self, description: Description) -> None:
         kit = description.bench.get("kit")
         if kit is not None:
-            kit = str(self.folder / str(kit)) if (self.folder / str(kit)).is_file() else str(kit)
+            kit = str(self.folder / str(kit)) if is_file(self.folder / str(kit)) else str(kit)
         placed = []
         for name, entry in description.parts.items():
             part = make_part(entry.table, Site(self.world, name, entry.folder, kit), entry.where)
