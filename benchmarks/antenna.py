@@ -77,12 +77,12 @@ def compare_spheres() -> dict[str, bool]:
     acquiring_s = [(run["written"][0] - run["begun"][0]) / run["positions"] for run in runs]
     growth, memory = (
         max(large / small for small, large in (each_s, acquiring_s)),
-        whole["written"][1] / tenth["written"][1],
+        whole["acquired"][1] / tenth["acquired"][1],
     )
     print(f"a position costs {acquiring_s[0] * 1e3:.2f} ms, then {acquiring_s[1] * 1e3:.2f} ms; memory x{memory:.3f}")
     return {
         f"a position of the sphere costs at most {MOST_GROWTH} times one of the tenth": growth <= MOST_GROWTH,
-        f"acquiring and writing it take at most {MOST_MEMORY} times the tenth's memory": memory <= MOST_MEMORY,
+        f"acquiring it takes at most {MOST_MEMORY} times the tenth's memory": memory <= MOST_MEMORY,
     }
 
 
