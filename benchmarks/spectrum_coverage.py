@@ -64,7 +64,7 @@ def main(seeds: int) -> int:
                 if (result := results[name]).value is not None and result.U95:
                     errors[name].append((result.value - true) / result.U95)
                 else:
-                    bounds[name].append((results[f"{name}_bound"].value or -math.inf) >= true)
+                    bounds[name].append((results[f"{name}_at_most"].value or -math.inf) >= true)
     missed = invented > 0
     print(f"{'result':20} {'values':>6} {'held':>7} {'bias/U95':>9} {'bounds':>7} {'held':>5}")
     for name in TRUTH:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from labkit.units import difference_unit, format_quantity, format_to_place
 
 Verdict = Literal["pass", "fail"]
-_BOUND_SIGNS = {"_at_least": ">", "_at_most": "<", "_bound": "<"}
+_BOUND_SIGNS = {"_at_least": ">", "_at_most": "<"}
 
 
 @dataclass(frozen=True)

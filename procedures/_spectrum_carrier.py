@@ -114,7 +114,7 @@ class Sheet:
         above = step * math.ceil(limit / step)
         shown = f"{above:.1f} {unit}" if unit.startswith("dB") else format_quantity(above, unit, 2)
         self.absent(name, unit, description, f"Below {shown}: {why}")
-        self.results[f"{name}_bound"] = Result(limit, unit, description=f"{description}: upper bound")
+        self.results[f"{name}_at_most"] = Result(limit, unit, description=f"{description}: upper bound")
 
     def level_dbm(self, power: Power, source: str) -> Uncertain:
         """Return a power at the analyser as a level, with its noise."""

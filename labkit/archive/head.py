@@ -46,7 +46,7 @@ def summarise(file: h5py.File, facts: dict[str, Any]) -> dict[str, Any]:
         "status": facts["status"],
         "simulated": bool(facts["simulated"]),
         "warnings": list(dict.fromkeys(warnings)),
-        "results": _results(h5g.open(file.id, b"results")) if file.id.links.exists(b"results") else {},
+        "results": _results(file.id) if file.id.links.exists(b"results") else {},
     } | {name: value for name, value in optional.items() if value}
 
 
@@ -55,8 +55,10 @@ def calibration_words(meta: dict[str, Any]) -> str:
     return str(note.get("summary", "")) if isinstance(note, dict) else ""
 
 
-def _results(group: Any) -> dict[str, dict[str, Any]]:
+def _results(root: Any) -> dict[str, dict[str, Any]]:
     """The scalars are written before the arrays, so the first array ends them."""
+    group = h5g.open(root, b"results")
+    budgets = h5g.open(root, b"budgets") if root.links.exists(b"budgets") else None
     names: list[bytes] = []
     group.links.iterate(names.append, idx_type=h5py.h5.INDEX_CRT_ORDER)
     results, value = {}, np.empty((), np.float64)
@@ -71,7 +73,18 @@ def _results(group: Any) -> dict[str, dict[str, Any]]:
             "unit": "" if unit == "1" else unit,
             "U95": finite(_attribute(dataset, "U95", np.float64)),
         }
+        if budgets is not None and budgets.links.exists(name) and (missing := _not_evaluated(h5g.open(budgets, name))):
+            results[name.decode()]["not_evaluated"] = missing
     return results
+
+
+def _not_evaluated(budget: Any) -> list[str]:
+    """Return the sources that a budget names, but U95 leaves out."""
+    dataset = h5d.open(budget, b"u")
+    dataset.read(h5s.ALL, h5s.ALL, u := np.empty(dataset.shape, np.float64), h5t.NATIVE_DOUBLE)
+    if not (missing := np.isnan(u)).any():
+        return []
+    return list(dict.fromkeys(source for source, out in zip(_texts(budget, "source"), missing, strict=True) if out))
 
 
 def _attribute(owner: Any, name: str, number: Any = None) -> Any:

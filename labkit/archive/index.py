@@ -20,7 +20,7 @@ from labkit.archive.entry import Entry, of_run_file
 
 NAME = ".labkit-index"
 _FEWEST_FILES = 50  # a smaller folder is read quickly enough, and is spared the extra file
-_KIND = f"labkit index 1 of format {layout.FORMAT_VERSION}: {' '.join(Entry._fields)}".encode()
+_KIND = f"labkit index 2 of format {layout.FORMAT_VERSION}: {' '.join(Entry._fields)}".encode()
 _SECOND_NS = 1_000_000_000
 
 

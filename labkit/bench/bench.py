@@ -398,6 +398,11 @@ def open_bench(
         recording, stated, text = load_replay(path)
         setup, folder = validate(Setup, stated, label), path.parent
     elif label.startswith("sim:"):
+        if label.lower().endswith(".toml"):
+            raise InputError(
+                f"{label}: sim: takes a built-in bench or a YAML file. To try a bench file without hardware, "
+                f"write --bench {label.removeprefix('sim:')} --dry-run"
+            )
         simulation = _simulate(label.removeprefix("sim:"), seed, noise)
         setup, text, folder = validate(Setup, simulation.setup, label), simulation.text, simulation.folder
     else:

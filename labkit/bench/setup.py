@@ -4,9 +4,10 @@ A `tolerance` is a limit either side of the value (a rectangular distribution). 
 95 %, as a certificate gives it. Either, when left out, is reported as not evaluated, never as zero.
 """
 
+import re
 from typing import Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from labkit.analysis.path_parts import PathElement, Port, Rated, Sensor
 from labkit.bench.setup_analyzer import AnalyzerAccuracy
@@ -36,6 +37,16 @@ class InstrumentEntry(Rated):
     """For a serial resource. What is left out is as the named driver says, or else 9600 baud, 8N1."""
     options: dict[str, Any] = {}
     """Settings of this driver alone, such as a turntable's slot."""
+
+    @field_validator("resource")
+    @classmethod
+    def _not_a_bare_address(cls, resource: str) -> str:
+        """Other plain words may be VISA aliases, so only an IP address is known to be wrong."""
+        if found := re.fullmatch(r"(\d{1,3}(?:\.\d{1,3}){3})(?::(\d+))?", resource.strip()):
+            host, port = found.groups()
+            spelling = f"TCPIP0::{host}::{port}::SOCKET" if port else f"TCPIP0::{host}::inst0::INSTR"
+            raise ValueError(f'an IP address alone is not a VISA resource name: write "{spelling}"')
+        return resource
 
 
 class Device(Rated, Port):

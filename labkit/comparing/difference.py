@@ -13,7 +13,7 @@ from labkit.results import Result
 
 Outcome = Literal["agree", "differ", "not judged"]
 
-_BOUND = re.compile(r"_(at_least|at_most|bound)$")
+_BOUND = re.compile(r"_(at_least|at_most)$")
 _PARTIAL = "part of U95 not evaluated"
 _SAME_POINT = 1e-6  # of the step to the next point: what writing an axis as text may move it by
 _WIDEST_TURN = 0.25  # of a whole one, between points. Past that, which way a phase went is a guess

@@ -131,7 +131,8 @@ def trend_runs(runs: sources.Sources, result: str, *, by: Literal["date", "seria
     if not kept:
         raise InputError(f"{result} is absent from every run; `labkit show` on one says why")
     kept.sort(key=lambda entry: (_natural(entry.serial) if by == "serial" else [], entry.started))
-    values = [Result(**results[entry.id][result]) for entry in kept]
+    stated = [results[entry.id][result] for entry in kept]
+    values = [Result(each["value"], each["unit"], each["U95"]) for each in stated]
     counts = {
         "Left out, having no such result": len(latest) - len(having),
         "Left out, as the figure is absent there": len(having) - len(kept),

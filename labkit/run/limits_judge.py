@@ -19,7 +19,7 @@ from labkit.schema import validate
 from labkit.units import format_quantity, parse_quantity
 
 _Real = NDArray[np.float64]
-_BOUNDS = {"_at_least": "min", "_at_most": "max", "_bound": "max"}  # and the one side that each can vouch for
+_BOUNDS = {"_at_least": "min", "_at_most": "max"}  # and the one side that each can vouch for
 _SHORTFALL = 1e-3
 """The share of a mask's width by which a sweep may stop short of its ends, as instruments round."""
 _NO_U95 = "Its uncertainty is not evaluated, so no guard band can be applied."

@@ -105,7 +105,10 @@ def conduct(
             with suppress(ArchiveError):
                 journal.state({"forecast": bench.forecast().summary(last=True)})
         begun = session.accepted if gap else session.begun or journal.variables
-        if failure and (not begun or (isinstance(failure, InUse) and not journal.variables)):
+        refused = isinstance(failure, InUse) or (
+            isinstance(failure, InputError) and not (gap or session.asked or journal.facts().get("notes"))
+        )
+        if failure and (not begun or (refused and not journal.variables)):
             journal.delete()
             raise failure
         run = _archive(procedure, journal, session, failure)

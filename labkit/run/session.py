@@ -57,6 +57,8 @@ class Session(Roles):
         """The folder that this run goes to."""
         self.begun = False
         """Whether the bench has been touched."""
+        self.asked = False
+        """Whether the operator has been asked to do anything."""
         self._bench, self._journal, self._needs, self._progress = bench, journal, needs, progress
         self.gap = gap
         """Where the run was stopped and resumed; None in its first sitting."""
@@ -84,6 +86,7 @@ class Session(Roles):
     def ask(self, step: Step) -> None:
         """Have the operator do something. RF goes off before anything is reconnected."""
         self._begin()
+        self.asked = True
         self._bench.levels.before(step)
         with self._bench.hands_on(step) as told:
             if step.reconnects and self._transmitter_may_be_on:

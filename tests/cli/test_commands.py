@@ -26,7 +26,7 @@ def test_run_show_export_and_report(command, tmp_path):
     status, out, _ = command("run", "sparams", "--bench", "sim:coax", *sweep, "--serial", "A\n1", "--json")
     printed = json.loads(out)
     assert (status, printed["status"], printed["procedure"]) == (0, "complete", "sparams")
-    assert printed["results"]["s21_max"].keys() == {"value", "unit", "U95"}
+    assert printed["results"]["s21_max"].keys() - {"not_evaluated"} == {"value", "unit", "U95"}
     assert json.loads(command("show", printed["path"], "--json")[1]) == printed
     assert "SIMULATED" in command("show", printed["path"])[1]
 

@@ -98,7 +98,7 @@ def test_the_analysers_own_lines_and_noise_give_only_bounds(tmp_path):
         assert results[name].value is None
         assert "analyser's own" in results[name].note
     # It reads -46, -56 and -66 dBc before the noise; as much again may cancel in voltage, which is 6 dB.
-    assert results["harmonic_2_bound"].value == pytest.approx(-60, abs=2)
+    assert results["harmonic_2_at_most"].value == pytest.approx(-60, abs=2)
     assert results["jitter"].value is None
 
 
@@ -148,7 +148,7 @@ def test_the_klystron_with_the_defaults(tmp_path):
     holds(run.results["harmonic_2"], -35, 2)
     true = np.interp(np.log10(run.arrays["offset"]), [3, 5, 7], [-65, -110, -145])
     assert np.all(abs(run.arrays["phase_noise"] - true) < 2 * run.arrays["phase_noise_U95"])
-    assert run.results["occupied_bandwidth_bound"].value < 2e3
+    assert run.results["occupied_bandwidth_at_most"].value < 2e3
     assert "beyond the analyser" in run.results["harmonic_3"].note
 
 

@@ -24,7 +24,7 @@ FOUND = Findings(
         "isolation": Result(None, "dB"),
         "isolation_at_least": Result(70.0, "dB"),
         "spur": Result(None, "dBc"),
-        "spur_bound": Result(-80.0, "dBc"),
+        "spur_at_most": Result(-80.0, "dBc"),
         "null": Result(30.0, "dB", note="At least this."),
     },
     {
