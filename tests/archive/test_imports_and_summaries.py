@@ -8,6 +8,7 @@ import pytest
 
 import labkit
 from labkit.archive import Run
+from labkit.comparing.trend import trend_runs
 
 
 def kept(name, folder):
@@ -48,4 +49,4 @@ def test_an_import_reprocessed_with_nothing_changed_is_identical(kind, tmp_path)
 def test_a_trend_takes_a_result_with_sources_not_evaluated(tmp_path):
     results = kept("spectrum", tmp_path).summary()["results"]
     name = next(name for name, result in results.items() if "not_evaluated" in result)
-    assert name in str(labkit.trend(labkit.find_runs(tmp_path), name))
+    assert name in str(trend_runs(labkit.find_runs(tmp_path), name))
