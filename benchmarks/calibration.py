@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 from timing import best_cpu_s
 
-from labkit.analysis.calibration import Standards, connections
-from labkit.analysis.propagation import Imperfections, correct
-from labkit.analysis.uncertain import Complex, UncertainS
+from labkit.analysis.calibration.methods import Standards, connections
+from labkit.analysis.calibration.propagation import Imperfections, correct
+from labkit.analysis.network.uncertain import Complex, UncertainS
 from labkit.formats.kits import load_kit
 
 POINTS = (1601, 10_001)

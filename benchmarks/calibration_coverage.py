@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.analysis.calibration import Connection, Method, Standards, connections, needs_switch_terms, solve
-from labkit.analysis.diagnosis import diagnose
-from labkit.analysis.propagation import Imperfections, correct
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.calibration.diagnosis import diagnose
+from labkit.analysis.calibration.methods import Connection, Method, Standards, connections, needs_switch_terms, solve
+from labkit.analysis.calibration.propagation import Imperfections, correct
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.bench import Bench, open_bench
 from labkit.formats import load_kit
 from labkit.instruments import Sweep

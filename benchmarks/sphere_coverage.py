@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from labkit.analysis.polarisation import Ellipse, ellipse_figures
-from labkit.analysis.sphere import Grid, Sphere, unit_vector
+from labkit.analysis.antenna.polarisation import Ellipse, ellipse_figures
+from labkit.analysis.antenna.sphere import Grid, Sphere, unit_vector
 from labkit.theory.antenna_polarisation import state
 
 SEEDS = 1000

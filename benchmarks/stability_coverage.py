@@ -8,7 +8,7 @@ import sys
 import numpy as np
 from scipy.signal import fftconvolve
 
-from labkit.analysis.stability import drift, stability
+from labkit.analysis.signal.stability import drift, stability
 
 SEEDS, POINTS, FINE = 400, 1000, 8
 FACTORS = [1, 10, 100]

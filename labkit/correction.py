@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 from skrf import Network
 
-from labkit.analysis import propagation
-from labkit.analysis.calibration import METHODS, ErrorTerms, join_flipped, solve
-from labkit.analysis.calibration_terms import describe_grid, grid_difference
-from labkit.analysis.diagnosis import diagnose
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.calibration import propagation
+from labkit.analysis.calibration.diagnosis import diagnose
+from labkit.analysis.calibration.methods import METHODS, ErrorTerms, join_flipped, solve
+from labkit.analysis.calibration.terms import describe_grid, grid_difference
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.correction_inputs import Files, Inputs, Lines, read, reflection
 from labkit.errors import InputError, MeasurementError, choices
 from labkit.formats import FilePath, check_extension, write_touchstone

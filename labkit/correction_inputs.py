@@ -8,9 +8,16 @@ from pathlib import Path
 import numpy as np
 from skrf import Network
 
-from labkit.analysis.calibration import ISOLATION, LINE_METHODS, Connection, Method, Standards, needs_switch_terms
-from labkit.analysis.calibration_terms import SAME_FREQUENCY, Complex, describe_grid, grid_difference
-from labkit.analysis.kit import Kit, Standard
+from labkit.analysis.calibration.kit import Kit, Standard
+from labkit.analysis.calibration.methods import (
+    ISOLATION,
+    LINE_METHODS,
+    Connection,
+    Method,
+    Standards,
+    needs_switch_terms,
+)
+from labkit.analysis.calibration.terms import SAME_FREQUENCY, Complex, describe_grid, grid_difference
 from labkit.errors import InputError, choices
 from labkit.formats import FilePath, load_kit
 from labkit.formats.network_data import NetworkOptions

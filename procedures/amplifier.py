@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from labkit.analysis import amplifier
-from labkit.analysis.extremes import Reals, at, extreme, noise_floor
 from labkit.analysis.levels import decibels
-from labkit.analysis.uncertain import UncertainS, scalar, trace, transform
+from labkit.analysis.network import amplifier
+from labkit.analysis.network.extremes import Reals, at, extreme, noise_floor
+from labkit.analysis.network.uncertain import UncertainS, scalar, trace, transform
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import MeasurementError
@@ -16,10 +16,10 @@ from labkit.results import Array, Findings, Result, bounded
 from labkit.run import Procedure
 from labkit.units import format_quantity
 
-from ._drive import Parameters, acquire
-from ._network import corrected, needs_vna
-from ._spot import quoted_at, quoted_index, spot, worst_match
-from ._traces import frequency_axis, magnitude_plot, network_arrays, smith_plot
+from ._vna.drive import Parameters, acquire
+from ._vna.network import corrected, needs_vna
+from ._vna.spot import quoted_at, quoted_index, spot, worst_match
+from ._vna.traces import frequency_axis, magnitude_plot, network_arrays, smith_plot
 
 _NOTABLE_COMPRESSION_DB = 0.05
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from labkit.analysis.gain import Pair
+from labkit.analysis.antenna.gain import Pair
 from labkit.analysis.paths import loss_db
 from labkit.bench import Setup, Step
 from labkit.bench.path_files import PathFiles
@@ -15,13 +15,13 @@ from labkit.run import Procedure, Session
 from labkit.theory.propagation import far_field_distance_m
 from labkit.units import format_quantity
 
-from ._gain_budget import Corrections
-from ._gain_plan import THRU, Parameters, antenna, completed, name_of, with_files
-from ._gain_results import CLEAR_OF_NOISE_DB, analyse, label, plots
-from ._meter import require_mount
-from ._receivers import open_receiver, receiver_kind, receiver_needs
-from ._scan_checks import alert, find_beam, search_stride_deg
-from ._scan_motion import Drive
+from ._antenna.gain_budget import Corrections
+from ._antenna.gain_plan import THRU, Parameters, antenna, completed, name_of, with_files
+from ._antenna.gain_results import CLEAR_OF_NOISE_DB, analyse, label, plots
+from ._antenna.receivers import open_receiver, receiver_kind, receiver_needs
+from ._antenna.scan_checks import alert, find_beam, search_stride_deg
+from ._antenna.scan_motion import Drive
+from ._signal.meter import require_mount
 
 _PARTS = {"source": "horn"}  # of a simulated range, where their names differ
 _POINTING: tuple[AxisName, ...] = ("azimuth", "elevation")

@@ -5,14 +5,14 @@ from labkit.bench import Setup
 from labkit.results import Findings
 from labkit.run import Procedure
 
-from ._pattern_model import with_model
-from ._pattern_plots import plots
-from ._pattern_results import analyse
-from ._receivers import receiver_needs
-from ._scan import Scan
-from ._scan_plan import Parameters
-from ._scan_route import coordinates
-from ._triggered import check
+from ._antenna.pattern_model import with_model
+from ._antenna.pattern_plots import plots
+from ._antenna.pattern_results import analyse
+from ._antenna.receivers import receiver_needs
+from ._antenna.scan import Scan
+from ._antenna.scan_plan import Parameters
+from ._antenna.scan_route import coordinates
+from ._antenna.triggered import check
 
 
 def _needs(plan: Parameters, setup: Setup) -> list[str]:

@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from labkit.analysis import variable
-from labkit.analysis.extremes import extreme, noise_floor
 from labkit.analysis.levels import decibels
+from labkit.analysis.network import variable
+from labkit.analysis.network.extremes import extreme, noise_floor
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.plots import Plot
@@ -17,11 +17,11 @@ from labkit.run import Procedure, Session
 from labkit.theory.junctions_tuning import rotary_vane_db
 from labkit.units import Decibels
 
-from ._dial import Dial, DialParameters, step_through
-from ._dial_figures import ATTENUATION, against_setting, dial_plots, insertion_loss
-from ._network import connect, corrected, measure, needs_vna
-from ._spot import prepare_spot, spot, worst_match
-from ._traces import network_arrays, standard_plots
+from ._vna.dial import Dial, DialParameters, step_through
+from ._vna.dial_figures import ATTENUATION, against_setting, dial_plots, insertion_loss
+from ._vna.network import connect, corrected, measure, needs_vna
+from ._vna.spot import prepare_spot, spot, worst_match
+from ._vna.traces import network_arrays, standard_plots
 
 _SETTINGS = {
     "db": (0.0, 3.0, 6.0, 10.0, 20.0, 30.0, 40.0),

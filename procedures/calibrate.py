@@ -9,10 +9,10 @@ from labkit.plots import Axis, Curve, LinePlot, Plot
 from labkit.results import Array, Findings, Result
 from labkit.run import Procedure, Session
 
-from ._calibration import SweepParameters, needs_vna
-from ._network import calibration_of, put_in_use
-from ._standards import measure_standards
-from ._traces import frequency_axis
+from ._vna.calibration import SweepParameters, needs_vna
+from ._vna.network import calibration_of, put_in_use
+from ._vna.standards import measure_standards
+from ._vna.traces import frequency_axis
 
 _MATCHES = ("directivity", "source_match", "load_match")
 _TRACKINGS = ("reflection_tracking", "transmission_tracking")

@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
-from labkit.analysis.datasheet_junctions import coupler_figures
+from labkit.analysis.network.datasheet_junctions import coupler_figures
 
-from ._datasheet import MATCH, DeviceParameters, Panel, device_test
+from ._vna.datasheet import MATCH, DeviceParameters, Panel, device_test
 
 
 class Parameters(DeviceParameters):

@@ -7,12 +7,12 @@ from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from labkit.analysis.datasheet_filter import FilterKind, filter_figures
+from labkit.analysis.network.datasheet_filter import FilterKind, filter_figures
 from labkit.archive import Run
 from labkit.results import Findings
 from labkit.units import Decibels, Hertz
 
-from ._datasheet import MATCH, DeviceParameters, Panel, band_of, check_swept, device_test
+from ._vna.datasheet import MATCH, DeviceParameters, Panel, band_of, check_swept, device_test
 
 
 def _split(given: object) -> object:

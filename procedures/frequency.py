@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from labkit.analysis.budget import Budget
-from labkit.analysis.power import drift
+from labkit.analysis.signal.power import drift
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -19,8 +19,9 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Ratio, Seconds, format_quantity
 
-from . import _counter, _wavemeter
-from ._counter import hertz
+from ._signal import counter as _counter
+from ._signal import wavemeter
+from ._signal.counter import hertz
 
 _GATE_S = 0.1
 _MOST = 100_000
@@ -52,13 +53,13 @@ def needs(plan: Parameters, setup: Setup) -> list[str]:
     if plan.method == "wavemeter":
         if given := [name for name in ("resolution", "gate", "channel", "burst") if getattr(plan, name) is not None]:
             raise InputError(f"`{given[0]}` is a setting of the counter: leave it out with the wavemeter")
-        return _wavemeter.needs(setup)
+        return wavemeter.needs(setup)
     return _counter.needs(setup, plan.expected)
 
 
 def acquire(plan: Parameters, session: Session) -> None:
     if plan.method == "wavemeter":
-        _wavemeter.acquire(session, plan.expected or session.setup.device.frequency)
+        wavemeter.acquire(session, plan.expected or session.setup.device.frequency)
         return
     device, counter = session.setup.device, session.counter
     burst = device.pulsed if plan.burst is None else plan.burst
@@ -106,7 +107,7 @@ def _moved_hz(readings_hz: Floats, beyond_hz: float | None) -> float:
 def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     expected_hz = plan.expected or setup.device.frequency
     if plan.method == "wavemeter":
-        found = _wavemeter.analyse(setup, run)
+        found = wavemeter.analyse(setup, run)
         far = _counter.far_from(found.results["frequency"].value or 0.0, expected_hz, plan.warn_beyond)
         return replace(found, warnings=[*far, *found.warnings])
     readings_hz, notes = run.raw["counted_frequency"], run.meta["notes"]
@@ -158,7 +159,7 @@ def _wanders(readings_hz: Floats) -> bool:
 
 def plots(run: Run) -> list[Plot]:
     if run.parameters.get("method") == "wavemeter":
-        return _wavemeter.plots(run)
+        return wavemeter.plots(run)
     readings_hz = run.raw["counted_frequency"]
     mean_hz = float(readings_hz.mean())
     return [

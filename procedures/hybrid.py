@@ -7,12 +7,12 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from labkit.analysis.datasheet_junctions import HybridKind, hybrid_figures
+from labkit.analysis.network.datasheet_junctions import HybridKind, hybrid_figures
 from labkit.archive import Run
 from labkit.results import Findings
 
-from ._datasheet import MATCH, DeviceParameters, Panel, device_test
-from ._network import kit_of
+from ._vna.datasheet import MATCH, DeviceParameters, Panel, device_test
+from ._vna.network import kit_of
 
 
 def _split(given: object) -> object:

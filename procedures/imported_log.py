@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from labkit.analysis.stability import Floats
+from labkit.analysis.signal.stability import Floats
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
@@ -21,7 +21,7 @@ from labkit.run.importer import Contents, Importer, Match
 from labkit.schema import Schema
 from labkit.units import Hertz, Seconds
 
-from ._stability_findings import NAMES, dead_time_warning, findings, gap_warnings, plots, screened, seconds
+from ._signal.stability_findings import NAMES, dead_time_warning, findings, gap_warnings, plots, screened, seconds
 
 _UNITS = {"frequency": "Hz", "fractional": "", "phase": "s"}
 _UNSTEADY = 0.01

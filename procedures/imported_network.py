@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labkit.analysis.levels import decibels
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -19,15 +19,15 @@ from labkit.results import Array, Findings, Result
 from labkit.run.importer import Contents, Importer, Match
 from labkit.units import format_quantity
 
-from . import _readouts, _time_view, _traces
-from ._imported_device import DeviceOptions, device_findings, device_plots
+from ._vna import readouts, time_view, traces
+from ._vna.imported_device import DeviceOptions, device_findings, device_plots
 
 _MOST_PORTS = 9  # beyond which only the magnitudes and phases are derived, and only port 1's are shown
 _NOISE = ("noise_frequency",)
 _NUMBERS = re.compile(r'[\s"]*(?:[-+]?[.,]?\d[\d.eE+-]*[\s,;|"]+){2}[-+]?[.,]?\d')
 
 
-class Parameters(_time_view.TimeParameters, DeviceOptions, NetworkOptions):
+class Parameters(time_view.TimeParameters, DeviceOptions, NetworkOptions):
     pass
 
 
@@ -46,12 +46,12 @@ def _read(plan: Parameters, path: Path) -> Contents:
     file = read_network_file(path, plan, named=True)
     raw = {
         "frequency": Array(file.frequencies_hz, "Hz", ("frequency",)),
-        **{name: Array(np.arange(1, file.s.shape[1] + 1), "", (name,)) for name in _traces.MATRIX[1:]},
-        "s": Array(file.s, "", _traces.MATRIX, "S-parameters, as in the file"),
+        **{name: Array(np.arange(1, file.s.shape[1] + 1), "", (name,)) for name in traces.MATRIX[1:]},
+        "s": Array(file.s, "", traces.MATRIX, "S-parameters, as in the file"),
         "z0": Array(file.z0_ohm if file.z0_ohm.imag.any() else file.z0_ohm.real, "ohm", ("frequency", "port_in")),
     }
     if (np.isnan(file.s) != np.isnan(file.magnitude)).any():
-        raw["linear_magnitude"] = Array(file.magnitude, "", _traces.MATRIX, "Magnitudes, as in the file")
+        raw["linear_magnitude"] = Array(file.magnitude, "", traces.MATRIX, "Magnitudes, as in the file")
     if file.noise is not None:
         f, figure_db, size, degrees, ohms = file.noise.T
         raw |= {
@@ -79,17 +79,17 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     if plan.time_mode and (is_held & ~has_phase).any():
         raise InputError("a gate or a response against time needs the phase, which the file does not hold")
     ungated = UncertainS(f, np.where(has_phase, s, np.nan_to_num(size)), z0[0, 0].real, not_evaluated=("calibration",))
-    network, sound, spoiled = _time_view.gated(plan, ungated, plan.cutoff or 0.0)
-    in_time = _time_view.time_findings(plan, ungated, plan.cutoff or 0.0)
-    arrays = _traces.network_arrays(network) | in_time.arrays
+    network, sound, spoiled = time_view.gated(plan, ungated, plan.cutoff or 0.0)
+    in_time = time_view.time_findings(plan, ungated, plan.cutoff or 0.0)
+    arrays = traces.network_arrays(network) | in_time.arrays
     if s.shape[1] <= _MOST_PORTS and len(f) > 2 and not plan.as_:  # a device's figures take the same names
         with np.errstate(all="ignore"):
-            formats = _readouts.other_formats(network, arrays, z0[0].real.tolist(), 1)
+            formats = readouts.other_formats(network, arrays, z0[0].real.tolist(), 1)
         arrays, warnings = arrays | formats.arrays, warnings + formats.warnings
     if (z0 != z0[0].real).any():
         arrays = {name: array for name, array in arrays.items() if name not in ("resistance", "reactance")}
     if network is not ungated:
-        arrays["s_ungated"] = Array(ungated.s, "", _traces.MATRIX, "S-parameters before the gate")
+        arrays["s_ungated"] = Array(ungated.s, "", traces.MATRIX, "S-parameters before the gate")
     arrays = _only_known(arrays, ~np.isnan(size[0]), has_phase)
     arrays["z0"] = dataclasses.replace(arrays["z0"], values=z0)
     arrays |= {name: run.raw.describe(name) for name in run.raw if name.startswith("noise_")}
@@ -124,7 +124,7 @@ def _extremes(
 ) -> dict[str, Result]:
     results, count = {}, len(is_held)
     levels = np.where(sound | ~sound.any(axis=0), levels, np.nan)
-    for i, j in _traces.entries(count, transmission=True) + _traces.entries(count, transmission=False):
+    for i, j in traces.entries(count, transmission=True) + traces.entries(count, transmission=False):
         if not is_held[i, j] or (j and count > _MOST_PORTS):
             continue
         name = name_of((i + 1, j + 1))
@@ -141,16 +141,16 @@ def _plots(run: Run) -> list[Plot]:
     with np.errstate(divide="ignore", invalid="ignore"):  # a sweep may start at 0 Hz
         plots = device_plots(run)
         if count <= ports and {"phase", "vswr", "resistance"} <= set(run.arrays):
-            plots += _traces.standard_plots(run) + _readouts.format_plots(run)
+            plots += traces.standard_plots(run) + readouts.format_plots(run)
         elif count <= ports and "phase" in run.arrays:
-            plots += _traces.standard_plots(run)
+            plots += traces.standard_plots(run)
         else:
             shown = [(i, j) for j in range(count if count <= ports else 1) for i in range(min(count, ports))]
-            plots.append(_traces.magnitude_plot(run, "Magnitude", shown))
+            plots.append(traces.magnitude_plot(run, "Magnitude", shown))
     if "noise_frequency" in run.arrays:
         least = Curve("least", run.arrays["noise_frequency"], run.arrays["noise_figure_min"])
         plots.append(LinePlot("Noise figure", Axis("Frequency", "Hz"), Axis("Noise figure", "dB"), [least]))
-    return [kept for plot in plots + _time_view.time_plots(run) if (kept := _without_blanks(plot))]
+    return [kept for plot in plots + time_view.time_plots(run) if (kept := _without_blanks(plot))]
 
 
 def _without_blanks(plot: Plot) -> Plot | None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from labkit.analysis.pattern import Cut, CutFigures
+from labkit.analysis.antenna.pattern import Cut, CutFigures
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.formats import read_text
@@ -21,8 +21,8 @@ from labkit.run.importer import Contents, Importer, Match
 from labkit.schema import Schema
 from labkit.units import Hertz, format_quantity
 
-from ._pattern_plots import CutPlots
-from ._pattern_results import cut_arrays
+from ._antenna.pattern_plots import CutPlots
+from ._antenna.pattern_results import cut_arrays
 
 _PLANES = {"horizontal": "Azimuth", "vertical": "Elevation"}
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from labkit.analysis.spectrum import Reals, highest_point
+from labkit.analysis.signal.spectrum import Reals, highest_point
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -21,7 +21,7 @@ from labkit.run.importer import Contents, Importer, Match
 from labkit.schema import Schema
 from labkit.units import Ohms, format_quantity
 
-from ._spectrum_trace import clear_peaks, trace_arrays, trace_plot
+from ._signal.spectrum_trace import clear_peaks, trace_arrays, trace_plot
 
 # From each unit to dBm in 1 Ω, and whether the power rises (1) or falls (-1) with the impedance.
 _TO_DBM = {"dBV": (30, -1), "dBmV": (-30, -1), "dBµV": (-90, -1), "dBmA": (-30, 1), "dBµA": (-90, 1)}

@@ -4,9 +4,9 @@ from functools import partial
 
 from pydantic import Field
 
-from labkit.analysis.datasheet_junctions import Rotation, circulator_figures, isolator_figures
+from labkit.analysis.network.datasheet_junctions import Rotation, circulator_figures, isolator_figures
 
-from ._datasheet import MATCH, DeviceParameters, Panel, device_test
+from ._vna.datasheet import MATCH, DeviceParameters, Panel, device_test
 
 
 class CirculatorParameters(DeviceParameters):

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from labkit.analysis import modes, paths
+from labkit.analysis import paths
 from labkit.analysis.budget import Budget, Uncertain
+from labkit.analysis.signal import modes
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
@@ -18,9 +19,9 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Volts
 
-from . import _counter
-from ._meter import Readings, require_mount
-from ._repeller import SURVEY, Tube
+from ._signal import counter
+from ._signal.meter import Readings, require_mount
+from ._signal.repeller import SURVEY, Tube
 
 _MOST_STEPS = 5000
 _WIDEST = 0.05
@@ -199,7 +200,7 @@ def _figures(
 
     top = int(points[data[1].argmax()])
     scale = budget.rectangular("voltmeter's accuracy", 1.0, setup.repeller.tolerance, shared=True)
-    timebase = _counter.timebase(budget, setup)
+    timebase = counter.timebase(budget, setup)
     factors = [scale, readings.at_device(budget, top) / power_w[top], scale, timebase, timebase, timebase / scale]
     return [None if figure is None else figure * by for figure, by in zip(figures, factors, strict=True)]
 

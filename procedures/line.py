@@ -5,7 +5,7 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from labkit.analysis.line import analyse_line
+from labkit.analysis.network.line import analyse_line
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -14,8 +14,8 @@ from labkit.results import Findings
 from labkit.run import Procedure, Session
 from labkit.units import Hertz, Metres, Ratio, format_quantity
 
-from ._network import NetworkParameters, connect, corrected, kit_of, measure, needs_vna, prepare
-from ._traces import frequency_axis, magnitude_plot, network_arrays
+from ._vna.network import NetworkParameters, connect, corrected, kit_of, measure, needs_vna, prepare
+from ._vna.traces import frequency_axis, magnitude_plot, network_arrays
 
 
 class Parameters(NetworkParameters):

@@ -11,7 +11,7 @@ from labkit.analysis import paths
 from labkit.analysis.budget import Budget, Uncertain
 from labkit.analysis.path_inputs import check_covers
 from labkit.analysis.path_parts import Table
-from labkit.analysis.transfer import Transfer
+from labkit.analysis.signal.transfer import Transfer
 from labkit.archive import Run
 from labkit.bench import Setup, Step
 from labkit.errors import InputError, MeasurementError
@@ -22,7 +22,7 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Dbm, Hertz, Ratio, Seconds, format_quantity
 
-from ._meter import Meter, Readings, require_mount
+from ._signal.meter import Meter, Readings, require_mount
 
 _REFERENCE, _TEST = 0, 1
 _NAMES = ("reference mount", "mount under test")

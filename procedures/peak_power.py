@@ -18,12 +18,12 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Ratio, Seconds, format_quantity
 
-from ._detector import PulseFinder
-from ._envelope import Detected, capture_pulses, detected, envelope_plots
-from ._meter import Meter, Readings, require_mount
-from ._peak_comparison import METHODS, compared, peak_result
-from ._pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
-from ._substitution import substitute, substituted_power
+from ._signal.detector import PulseFinder
+from ._signal.envelope import Detected, capture_pulses, detected, envelope_plots
+from ._signal.meter import Meter, Readings, require_mount
+from ._signal.peak_comparison import METHODS, compared, peak_result
+from ._signal.pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
+from ._signal.substitution import substitute, substituted_power
 
 _DROOPING = 0.02
 

@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, model_validator
 
 from labkit.run import Procedure
 
-from ._dial import Dial, DialParameters, step_through
-from ._dial_figures import PHASE_SHIFT, against_setting, dial_plots
-from ._network import needs_vna
+from ._vna.dial import Dial, DialParameters, step_through
+from ._vna.dial_figures import PHASE_SHIFT, against_setting, dial_plots
+from ._vna.network import needs_vna
 
 
 class Parameters(DialParameters):

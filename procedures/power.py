@@ -18,8 +18,8 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Dbm, Hertz, Seconds, format_quantity
 
-from . import _power_figures
-from ._meter import Meter, require_mount
+from ._signal import power_figures
+from ._signal.meter import Meter, require_mount
 
 _MOST_LOGGED = 20_000
 _ZERO_EVERY_S = 600.0
@@ -177,7 +177,7 @@ def _log(plan: Parameters, session: Session, meter: Meter, settings: SourceSetti
 
 
 def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
-    return _power_figures.findings(plan.against, setup, run)
+    return power_figures.findings(plan.against, setup, run)
 
 
 procedure = Procedure(
@@ -187,5 +187,5 @@ procedure = Procedure(
     needs=needs,
     acquire=acquire,
     analyse=analyse,
-    plots=_power_figures.plots,
+    plots=power_figures.plots,
 )

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from labkit.analysis import paths
 from labkit.analysis.budget import Budget
-from labkit.analysis.pulse_spectrum import Lobe, PulseSpectrum
+from labkit.analysis.signal.pulse_spectrum import Lobe, PulseSpectrum
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -15,7 +15,7 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Seconds, format_quantity
 
-from ._pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
+from ._signal.pulse_traces import pulse_figures, spectrum_plots, take_pulse_spectrum
 
 _NOMINAL_WARNING = 0.2
 _EDGES = {

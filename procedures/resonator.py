@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from labkit.analysis.levels import decibels
-from labkit.analysis.resonance import Background, Kind, analyse_resonance, find_resonance, trace_of
+from labkit.analysis.network.resonance import Background, Kind, analyse_resonance, find_resonance, trace_of
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.instruments import Sweep
@@ -17,8 +17,8 @@ from labkit.results import Array, Findings
 from labkit.run import Procedure, Session
 from labkit.units import format_quantity
 
-from ._network import NetworkParameters, connect, corrected, measure, needs_vna, prepare, quick, zoom
-from ._traces import curve, label, network_arrays
+from ._vna.network import NetworkParameters, connect, corrected, measure, needs_vna, prepare, quick, zoom
+from ._vna.traces import curve, label, network_arrays
 
 _MOST_ZOOMS = 8
 _STEP_HZ = 15e6  # over which a metre of test cable turns the error terms little enough to interpolate them

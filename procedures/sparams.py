@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from labkit.analysis import plausibility
-from labkit.analysis.kit import Kit
+from labkit.analysis.calibration.kit import Kit
 from labkit.analysis.levels import decibels
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.network import plausibility
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -20,14 +20,14 @@ from labkit.results import Array, Findings
 from labkit.run import Procedure, Session
 from labkit.schema import validate
 
-from . import _fixture_files, _planes, _readouts, _time_view, _traces
-from ._multiport import assembled, assembly_warnings, measure_ports
-from ._network import NetworkParameters, kit_of, needs_vna, prepare
+from ._vna import fixture_files, planes, readouts, time_view, traces
+from ._vna.multiport import assembled, assembly_warnings, measure_ports
+from ._vna.network import NetworkParameters, kit_of, needs_vna, prepare
 
 _SPARE_PARTS = {3: "circulator", 4: "coupler"}  # what a built-in bench offers with so many ports
 
 
-class Parameters(_time_view.TimeParameters, _planes.PlaneParameters, NetworkParameters):
+class Parameters(time_view.TimeParameters, planes.PlaneParameters, NetworkParameters):
     device_ports: int | None = Field(default=None, ge=1, le=9)
     """How many ports the device has. More than two are measured pair by pair, with a termination for each."""
     aperture: int = Field(default=1, ge=1)
@@ -50,8 +50,8 @@ def _acquire(plan: Parameters, session: Session) -> None:
     stated = plan.device_ports or (len(plan.chosen_ports()) if plan.ports or plan.method else None)
     if stated:
         _check_ports(plan, stated)
-    fixtures = _fixture_files.read_fixtures(plan.deembed or (), session.simulated, _result_of)
-    _fixture_files.check_band(fixtures, [f for f in (plan.start, plan.stop) if f])
+    fixtures = fixture_files.read_fixtures(plan.deembed or (), session.simulated, _result_of)
+    fixture_files.check_band(fixtures, [f for f in (plan.start, plan.stop) if f])
 
     def harmonic(band: Sweep) -> Sweep:
         return dataclasses.replace(band, start_hz=(plan.stop or band.stop_hz) / (plan.points or band.points))
@@ -59,13 +59,13 @@ def _acquire(plan: Parameters, session: Session) -> None:
     def check(kit: Kit | None) -> None:
         f, cutoff_hz = session.vna.frequencies_hz(), _cutoff_hz(plan, kit)
         _check_ports(plan, plan.device_ports or len(session.vna.ports))
-        _fixture_files.check_band(fixtures, f)
-        _planes.check_sweep(plan, f, cutoff_hz)
-        _time_view.check_sweep(plan, f, cutoff_hz)
+        fixture_files.check_band(fixtures, f)
+        planes.check_sweep(plan, f, cutoff_hz)
+        time_view.check_sweep(plan, f, cutoff_hz)
 
     default = harmonic if plan.time_domain in ("impulse", "step") else None
     prepare(plan, session, ports=plan.device_ports and min(plan.device_ports, 2), default_sweep=default, check=check)
-    _fixture_files.save_fixtures(session, fixtures)
+    fixture_files.save_fixtures(session, fixtures)
     count = plan.device_ports or len(session.vna.ports)
     measure_ports(plan, session, _SPARE_PARTS.get(count, "dut"), count)
 
@@ -83,13 +83,13 @@ def _cutoff_hz(plan: Parameters, kit: Kit | None) -> float:
 
 def _outcome(plan: Parameters, run: Run) -> _Outcome:
     cutoff_hz = _cutoff_hz(plan, kit_of(run))
-    network = _planes.extended(plan, assembled(run), cutoff_hz)
-    fixtures, warnings = _fixture_files.stored_fixtures(run, network, waveguide=bool(cutoff_hz))
-    network = _planes.deembedded(network, fixtures)
+    network = planes.extended(plan, assembled(run), cutoff_hz)
+    fixtures, warnings = fixture_files.stored_fixtures(run, network, waveguide=bool(cutoff_hz))
+    network = planes.deembedded(network, fixtures)
     z0_ohm = np.broadcast_to(plan.z0 or network.impedance_ohm, network.ports).tolist()
     if plan.z0:
-        network = _planes.renormalised(network, network.impedance_ohm, z0_ohm)
-    gated, sound, spoiled = _time_view.gated(plan, network, cutoff_hz)
+        network = planes.renormalised(network, network.impedance_ohm, z0_ohm)
+    gated, sound, spoiled = time_view.gated(plan, network, cutoff_hz)
     return _Outcome(network, gated, z0_ohm, sound, warnings + spoiled)
 
 
@@ -99,20 +99,20 @@ def _result_of(run: Run) -> UncertainS:
 
 def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
     _check_ports(plan, run.meta["notes"]["device_ports"])  # again, as reprocessing may have changed the parameters
-    _planes.check_sweep(plan, run.raw["frequency"], _cutoff_hz(plan, kit_of(run)))
+    planes.check_sweep(plan, run.raw["frequency"], _cutoff_hz(plan, kit_of(run)))
     ungated, network, z0_ohm, sound, warnings = _outcome(plan, run)
-    arrays = _traces.network_arrays(network, z0_ohm)
-    formats = _readouts.other_formats(network, arrays, z0_ohm, plan.aperture)
-    in_time = _time_view.time_findings(plan, ungated, _cutoff_hz(plan, kit_of(run)))
+    arrays = traces.network_arrays(network, z0_ohm)
+    formats = readouts.other_formats(network, arrays, z0_ohm, plan.aperture)
+    in_time = time_view.time_findings(plan, ungated, _cutoff_hz(plan, kit_of(run)))
     if network is not ungated:
-        arrays["s_ungated"] = Array(ungated.s, "", _traces.MATRIX, "Corrected S-parameters before the gate")
+        arrays["s_ungated"] = Array(ungated.s, "", traces.MATRIX, "Corrected S-parameters before the gate")
     cure = "Check the calibration, the connections and any fixtures, or give --{} if the device is so."
     if not plan.active:
         warnings += [f"{text} {cure.format('active')}" for text in plausibility.activity(ungated)]
     if not (plan.active or plan.non_reciprocal):
         warnings += [f"{text} {cure.format('non-reciprocal')}" for text in plausibility.non_reciprocity(ungated)]
     return Findings(
-        _readouts.extremes(network, sound) | in_time.results,
+        readouts.extremes(network, sound) | in_time.results,
         arrays | formats.arrays | in_time.arrays,
         assembly_warnings(run) + warnings + formats.warnings,
     )
@@ -121,10 +121,10 @@ def _analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
 def _plots(run: Run) -> list[Plot]:
     second = min(len(run.arrays["port_in"]) - 1, 1)
     return [
-        *(_with_earlier(plot, run) for plot in _traces.standard_plots(run)),
-        *_readouts.format_plots(run),
-        *_time_view.time_plots(run),
-        *_traces.budget_plots(run, dict.fromkeys([(second, 0), (0, 0)])),
+        *(_with_earlier(plot, run) for plot in traces.standard_plots(run)),
+        *readouts.format_plots(run),
+        *time_view.time_plots(run),
+        *traces.budget_plots(run, dict.fromkeys([(second, 0), (0, 0)])),
     ]
 
 

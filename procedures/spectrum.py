@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from labkit.analysis import paths
-from labkit.analysis.spectrum import Sweep
+from labkit.analysis.signal.spectrum import Sweep
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError
@@ -19,14 +19,14 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Ratio
 
-from . import _spectrum_am as am
-from . import _spectrum_carrier as carriers
-from . import _spectrum_channel as channel
-from . import _spectrum_lines as lines
-from . import _spectrum_phase_noise as phase_noise
-from ._analyzer import Receiver, saved
-from ._spectrum_carrier import Sheet, hertz
-from ._spectrum_trace import trace_arrays, trace_plot
+from ._signal import spectrum_am as am
+from ._signal import spectrum_carrier as carriers
+from ._signal import spectrum_channel as channel
+from ._signal import spectrum_lines as lines
+from ._signal import spectrum_phase_noise as phase_noise
+from ._signal.analyzer import Receiver, saved
+from ._signal.spectrum_carrier import Sheet, hertz
+from ._signal.spectrum_trace import trace_arrays, trace_plot
 
 Measurement = Literal["harmonics", "spurs", "channel", "am", "phase-noise"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from labkit.analysis.budget import Budget
-from labkit.analysis.stability import FEWEST, Floats, counter_floor
+from labkit.analysis.signal.stability import FEWEST, Floats, counter_floor
 from labkit.archive import Run
 from labkit.bench import Setup
 from labkit.errors import InputError, MeasurementError
@@ -15,9 +15,10 @@ from labkit.run import Procedure, Session
 from labkit.schema import Schema
 from labkit.units import Hertz, Seconds
 
-from . import _counter, _counter_log
-from ._counter_log import Log
-from ._stability_findings import dead_time_warning, findings, gap_warnings, plots, screened, seconds
+from ._signal import counter as _counter
+from ._signal import counter_log
+from ._signal.counter_log import Log
+from ._signal.stability_findings import dead_time_warning, findings, gap_warnings, plots, screened, seconds
 
 _MOST = 1_000_000
 
@@ -63,11 +64,11 @@ def acquire(plan: Parameters, session: Session) -> None:
     count = _count(plan.duration, asked.gate_s or plan.gate)
     with session.device_on(device.frequency or plan.expected):
         _counter.find_signal(counter, asked)
-        _counter_log.record(session, count)
+        counter_log.record(session, count)
 
 
 def analyse(plan: Parameters, setup: Setup, run: Run) -> Findings:
-    log = _counter_log.load(run)
+    log = counter_log.load(run)
     step_hz = _counter.step_hz(log.readings_hz[np.isfinite(log.readings_hz)], log.gate_s) or 0.0
     readings_hz, outlying = screened(
         log.readings_hz, step_hz, log.spacing_s, remove=plan.remove_outliers, carrier=np.nanmedian(log.readings_hz)

@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from labkit.analysis.kit import Kit
-from labkit.analysis.uncertain import transform
-from labkit.analysis.verification import Real, compare
+from labkit.analysis.calibration.kit import Kit
+from labkit.analysis.calibration.verification import Real, compare
+from labkit.analysis.network.uncertain import transform
 from labkit.archive import Run, load_run
 from labkit.bench import Setup, Step
 from labkit.errors import InputError
@@ -20,11 +20,11 @@ from labkit.results import Array, Findings, Result
 from labkit.run import Procedure, Session
 from labkit.units import Ratio, format_quantity
 
-from ._calibration import Record, choose_kit, duration, port_words
-from ._check import Check
-from ._network import NetworkParameters, RunPath, corrected, in_use, measure, needs_vna, prepare
-from ._stored import verifications
-from ._traces import label, network_arrays
+from ._vna.calibration import Record, choose_kit, duration, port_words
+from ._vna.check import Check
+from ._vna.network import NetworkParameters, RunPath, corrected, in_use, measure, needs_vna, prepare
+from ._vna.stored import verifications
+from ._vna.traces import label, network_arrays
 
 _AXES = ("check_frequency", "check_out", "check_in")
 _HISTORY = 50

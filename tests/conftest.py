@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,8 @@ from support.procedures import CASES
 from support.transports import transport  # noqa: F401
 
 import labkit
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the workers, which have a core each
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from labkit.analysis.kit import Kit
+from labkit.analysis.calibration.kit import Kit
 from labkit.sim.stand_ins import Table
 from labkit.theory.waveguide import standard_guides
 from labkit.units import format_quantity

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyvisa import rname
 
-from labkit.analysis.kit import Kit
+from labkit.analysis.calibration.kit import Kit
 from labkit.analysis.path_parts import PathElement, Table
 from labkit.bench.drivers import Drivers
 from labkit.bench.dry_run_models import NoProfile, choose_model

@@ -10,7 +10,7 @@ from labkit.formats.networks import read_network
 from labkit.formats.settings import read_toml
 
 if TYPE_CHECKING:
-    from labkit.analysis.kit import Kit
+    from labkit.analysis.calibration.kit import Kit
 
 
 def built_in_kits() -> list[str]:
@@ -40,7 +40,7 @@ def load_kit(name_or_path: FilePath, folder: FilePath | None = None) -> "Kit":
 
 
 def _read_kit(path: Path) -> "Kit":
-    from labkit.analysis.kit import Kit
+    from labkit.analysis.calibration.kit import Kit
     from labkit.schema import validate
 
     return validate(Kit, _contents(path), str(path))
@@ -70,8 +70,8 @@ def _contents(path: Path) -> dict[str, Any]:
 
 
 def _read_data(path: Path, kit: dict[str, Any]) -> dict[str, list[float]]:
-    from labkit.analysis.kit import Kit
-    from labkit.analysis.standard import MOST_POINTS, data_table
+    from labkit.analysis.calibration.kit import Kit
+    from labkit.analysis.calibration.standard import MOST_POINTS, data_table
     from labkit.schema import validate
 
     network = read_network(path)

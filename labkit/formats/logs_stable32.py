@@ -26,7 +26,7 @@ _NAMES = {
 @dataclass(frozen=True, eq=False)
 class Deviations:
     name: str
-    """As `labkit.analysis.stability` names it."""
+    """As `labkit.analysis.signal.stability` names it."""
     tau_s: Floats
     value: Floats
     alpha: Floats

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from labkit.analysis.calibration_terms import Complex, ErrorTerms, grid_difference
+from labkit.analysis.calibration.terms import Complex, ErrorTerms, grid_difference
 from labkit.errors import InputError, InstrumentError, MeasurementError
 from labkit.instruments.base import Floats, Limits, differences, shown
 from labkit.instruments.emission import Damage, Emission, watts

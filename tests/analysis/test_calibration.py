@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skrf import Network
 
-from labkit.analysis.calibration import ErrorTerms, solve_sol, solve_solt
+from labkit.analysis.calibration.methods import ErrorTerms, solve_sol, solve_solt
 from labkit.errors import InputError, MeasurementError
 from labkit.formats import load_kit
 

@@ -7,8 +7,16 @@ import numpy as np
 import pytest
 from scipy.constants import c
 
-from labkit.analysis.calibration import ISOLATION, METHODS, Connection, Standards, connections, join_flipped, solve
-from labkit.analysis.kit import Kit
+from labkit.analysis.calibration.kit import Kit
+from labkit.analysis.calibration.methods import (
+    ISOLATION,
+    METHODS,
+    Connection,
+    Standards,
+    connections,
+    join_flipped,
+    solve,
+)
 from labkit.errors import InputError, MeasurementError
 
 F = np.linspace(2e9, 15e9, 14)

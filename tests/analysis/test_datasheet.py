@@ -5,9 +5,14 @@ import pytest
 from scipy import signal
 
 import labkit
-from labkit.analysis.datasheet_filter import filter_figures
-from labkit.analysis.datasheet_junctions import circulator_figures, coupler_figures, hybrid_figures, isolator_figures
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.network.datasheet_filter import filter_figures
+from labkit.analysis.network.datasheet_junctions import (
+    circulator_figures,
+    coupler_figures,
+    hybrid_figures,
+    isolator_figures,
+)
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.theory import junctions
 
 LOG = np.geomspace(0.1e9, 10e9, 601)

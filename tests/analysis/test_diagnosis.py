@@ -4,9 +4,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from labkit.analysis.calibration import Connection, Standards, connections, needs_switch_terms, solve
-from labkit.analysis.diagnosis import diagnose
-from labkit.analysis.kit import Kit, Standard
+from labkit.analysis.calibration.diagnosis import diagnose
+from labkit.analysis.calibration.kit import Kit, Standard
+from labkit.analysis.calibration.methods import Connection, Standards, connections, needs_switch_terms, solve
 from labkit.bench import open_bench
 from labkit.formats import load_kit, read_network
 from labkit.instruments import Sweep

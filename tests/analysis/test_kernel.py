@@ -5,7 +5,7 @@ import pytest
 from skrf import Network
 from skrf.calibration import OnePort, TwelveTerm
 
-from labkit.analysis import kernel
+from labkit.analysis.calibration import kernel
 
 POINTS = 25
 TERMS = ("directivity", "source match", "reflection tracking")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import skrf
 
-from labkit.analysis.kit import Kit
+from labkit.analysis.calibration.kit import Kit
 from labkit.errors import InputError
 from labkit.formats import built_in_kits, load_kit, write_touchstone
 

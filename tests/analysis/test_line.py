@@ -3,7 +3,7 @@ import pytest
 import skrf
 from skrf.media import DefinedGammaZ0, MLine, RectangularWaveguide
 
-from labkit.analysis.line import analyse_line
+from labkit.analysis.network.line import analyse_line
 from labkit.errors import InputError, MeasurementError
 
 C = 299_792_458.0

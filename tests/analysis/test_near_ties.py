@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from labkit.analysis.datasheet_filter import filter_figures
-from labkit.analysis.pattern import Cut, CutErrors, CutFigures, Drift, wrap_deg
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.antenna.pattern import Cut, CutErrors, CutFigures, Drift, wrap_deg
+from labkit.analysis.network.datasheet_filter import filter_figures
+from labkit.analysis.network.uncertain import UncertainS
 
 
 def bandpass(design, *arguments, points=41, sigma=0.0, seed=0):

@@ -4,7 +4,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import j1
 
-from labkit.analysis.pattern import Cut, CutErrors, CutFigures, cut_figures, wrap_deg
+from labkit.analysis.antenna.pattern import Cut, CutErrors, CutFigures, cut_figures, wrap_deg
 from labkit.formats.patterns import read_pattern
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import skrf
 
-from labkit.analysis import fixtures, multiport, plausibility, readouts
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.network import fixtures, multiport, plausibility, readouts
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.errors import InputError
 
 F = np.linspace(8.2e9, 12.4e9, 21)

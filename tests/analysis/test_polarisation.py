@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labkit.analysis.polarisation import Ellipse, ellipse_figures
+from labkit.analysis.antenna.polarisation import Ellipse, ellipse_figures
 from labkit.errors import MeasurementError
 
 ROLLS = np.array([-170.0, -95, -20, 0, 13, 48, 77, 110, 141])

@@ -1,6 +1,6 @@
 import pytest
 
-from labkit.analysis import power
+from labkit.analysis.signal import power
 from labkit.errors import MeasurementError
 
 

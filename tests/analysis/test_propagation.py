@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from labkit.analysis.calibration import Standards, connections, needs_switch_terms, solve
-from labkit.analysis.kit import Kit
-from labkit.analysis.propagation import Imperfections, correct, uncalibrated
-from labkit.analysis.uncertain import transform
+from labkit.analysis.calibration.kit import Kit
+from labkit.analysis.calibration.methods import Standards, connections, needs_switch_terms, solve
+from labkit.analysis.calibration.propagation import Imperfections, correct, uncalibrated
+from labkit.analysis.network.uncertain import transform
 from labkit.errors import InputError
 
 METHODS = ("sol", "solt", "solr", "trl", "multiline", "one-path")

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from labkit.analysis.budget import Budget
-from labkit.analysis.detector_law import measured_law, stated_law
-from labkit.analysis.pulse import find_pulse, noise_v, pulse_period
-from labkit.analysis.pulse_shape import pulse_shape
+from labkit.analysis.signal.detector_law import measured_law, stated_law
+from labkit.analysis.signal.pulse import find_pulse, noise_v, pulse_period
+from labkit.analysis.signal.pulse_shape import pulse_shape
 from labkit.errors import MeasurementError
 from labkit.theory.detectors import diode_voltage
 from labkit.theory.pulses import trapezoid

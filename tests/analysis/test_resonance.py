@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import skrf
 
-from labkit.analysis.resonance import analyse_resonance, find_resonance
-from labkit.analysis.uncertain import UncertainS
+from labkit.analysis.network.resonance import analyse_resonance, find_resonance
+from labkit.analysis.network.uncertain import UncertainS
 from labkit.errors import InputError, MeasurementError
 
 F0, Q0 = 5e9, 4000.0

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from labkit.analysis.spectrum import Sweep, find_peaks, highest_point, is_pulsed, to_db
-from labkit.analysis.spectrum_am import fit_tone
-from labkit.analysis.spectrum_noise import noise_bands, phase_variance
-from labkit.analysis.spectrum_power import Power, band_power, is_seen, line_power, occupied_band, origin
+from labkit.analysis.signal.spectrum import Sweep, find_peaks, highest_point, is_pulsed, to_db
+from labkit.analysis.signal.spectrum_am import fit_tone
+from labkit.analysis.signal.spectrum_noise import noise_bands, phase_variance
+from labkit.analysis.signal.spectrum_power import Power, band_power, is_seen, line_power, occupied_band, origin
 
 NUMBER = r"\s*([-+]?\d[\d.]*(?:[eE][-+]?\d+)?)\s*"
 

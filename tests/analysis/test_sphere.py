@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import sici
 
-from labkit.analysis.sphere import Grid, Sphere, unit_vector
+from labkit.analysis.antenna.sphere import Grid, Sphere, unit_vector
 from labkit.errors import MeasurementError
 
 UNEVEN = np.r_[0:20:1, 20:60:3, 60:181:6], np.r_[0:90:3, 90:360:9]

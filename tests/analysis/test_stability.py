@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from labkit.analysis.stability import counter_floor, drift, outliers, stability
+from labkit.analysis.signal.stability import counter_floor, drift, outliers, stability
 from labkit.errors import InputError, MeasurementError
 
 # NIST SP 1065: the nine-point series at 1 and 2, then the thousand-point series at 1, 10 and 100.

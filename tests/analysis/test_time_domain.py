@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import skrf
 
-from labkit.analysis.time_domain import Gate, alias_free_range_s, response, time_of
-from labkit.analysis.uncertain import UncertainS, transform
+from labkit.analysis.network.time_domain import Gate, alias_free_range_s, response, time_of
+from labkit.analysis.network.uncertain import UncertainS, transform
 from labkit.errors import InputError
 
 F = np.linspace(8.2e9, 12.4e9, 401)

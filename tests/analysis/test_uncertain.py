@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from labkit.analysis.uncertain import UncertainS, scalar, scalars, trace, transform
+from labkit.analysis.network.uncertain import UncertainS, scalar, scalars, trace, transform
 
 
 def one_port(values, *, gain=0.0, offset=0.0, noise=0.0, **more):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.exchange import EMPTY_QUEUE, block, checked, expect
 
-from labkit.analysis.calibration import ErrorTerms
+from labkit.analysis.calibration.methods import ErrorTerms
 from labkit.drivers.vna.copper_mountain import CopperMountain
 from labkit.drivers.vna.keysight_ena import KeysightEna
 from labkit.drivers.vna.keysight_pna import KeysightPna

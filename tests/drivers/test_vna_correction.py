@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.simulated import load
 
-from labkit.analysis.calibration import solve_sol, solve_solt
+from labkit.analysis.calibration.methods import solve_sol, solve_solt
 from labkit.errors import InputError, InstrumentError, MeasurementError
 from labkit.instruments import Sweep
 from labkit.testing import Lab

@@ -3,7 +3,7 @@ import pytest
 import skrf
 
 import labkit
-from labkit.analysis import amplifier
+from labkit.analysis.network import amplifier
 from labkit.run import find_procedure
 
 SOLID = "{type: power-amplifier, gain: 20 dB, p1db: %s dBm, isolation: 45 dB, swr: 1}"

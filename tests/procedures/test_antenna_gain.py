@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import qmc
 
 import labkit
-from labkit.analysis import gain
+from labkit.analysis.antenna import gain
 from labkit.errors import InputError, MeasurementError
 from labkit.formats.path_tables import read_figures
 from labkit.procedures.antenna_gain import procedure
@@ -66,8 +66,8 @@ def test_a_mismatch_lowers_the_realised_gain_alone(tmp_path):
 
 def test_known_reflections_are_corrected_with_their_phases():
     from labkit.bench import Setup
-    from labkit.procedures._gain_budget import Corrections
-    from labkit.procedures._gain_plan import THRU, Parameters
+    from labkit.procedures._antenna.gain_budget import Corrections
+    from labkit.procedures._antenna.gain_plan import THRU, Parameters
 
     feed, load, aerial = (size * np.exp(1j * np.radians(deg)) for size, deg in ((0.2, 40), (0.3, -100), (0.4, 75)))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.procedures import _triggered
+from labkit.procedures._antenna import triggered as _triggered
 
 
 def scan(folder, bench="sim:range", seed=0, **parameters):

@@ -5,7 +5,7 @@ from scipy.special import j1
 import labkit
 from labkit.errors import InputError
 from labkit.plots import EllipsePlot, LinePlot, MapPlot, PolarPlot, SurfacePlot
-from labkit.procedures._pattern_model import build_model
+from labkit.procedures._antenna.pattern_model import build_model
 from labkit.procedures.antenna_pattern import procedure
 from labkit.report.tables import bench_rows
 from labkit.theory import antennas

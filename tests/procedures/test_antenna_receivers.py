@@ -7,9 +7,9 @@ import pytest
 from scipy.special import j1
 
 import labkit
-from labkit.analysis.rotation import fit_rotation
+from labkit.analysis.antenna.rotation import fit_rotation
 from labkit.instruments.positioner import Motion
-from labkit.procedures._received import Levels
+from labkit.procedures._antenna.received import Levels
 from labkit.procedures.antenna_pattern import procedure
 from labkit.results import Findings
 

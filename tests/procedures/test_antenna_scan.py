@@ -9,7 +9,7 @@ from scipy.special import j1
 from support.families import profiles_of
 
 import labkit
-from labkit.procedures._scan_motion import Reach
+from labkit.procedures._antenna.scan_motion import Reach
 from labkit.procedures.antenna_pattern import procedure
 from labkit.results import Findings
 from labkit.testing import Lab

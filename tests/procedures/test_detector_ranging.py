@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from labkit.analysis.budget import Budget
-from labkit.analysis.pulse import pulse_period
+from labkit.analysis.signal.pulse import pulse_period
 from labkit.bench.setup import Detector
 from labkit.errors import MeasurementError
 from labkit.instruments import Waveform
-from labkit.procedures._detector import PulseFinder
+from labkit.procedures._signal.detector import PulseFinder
 from labkit.theory.pulses import trapezoid
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.procedures import _network
-from labkit.procedures._calibration import record_of
+from labkit.procedures._vna import network as _network
+from labkit.procedures._vna.calibration import record_of
 from labkit.run import Procedure
 
 SWEEP = {"start": "4 GHz", "stop": "24 GHz", "points": 11}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.analysis import modes
+from labkit.analysis.signal import modes
 from labkit.bench import Question
 from labkit.bench.operator import ConsoleOperator
 from labkit.errors import InputError, MeasurementError, SafetyError

@@ -6,7 +6,7 @@ import pytest
 import labkit
 from labkit.analysis.budget import Budget
 from labkit.analysis.path_parts import Port, Sensor
-from labkit.analysis.transfer import Transfer
+from labkit.analysis.signal.transfer import Transfer
 from labkit.bench.path_files import PathFiles
 from labkit.cli.runs import export
 from labkit.errors import InputError, MeasurementError

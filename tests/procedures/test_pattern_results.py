@@ -7,7 +7,7 @@ import pytest
 
 import labkit
 from labkit.archive import Run
-from labkit.procedures._pattern_results import analyse
+from labkit.procedures._antenna.pattern_results import analyse
 
 
 @pytest.fixture(scope="module")

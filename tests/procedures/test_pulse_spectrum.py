@@ -3,8 +3,8 @@ import pytest
 
 import labkit
 from labkit.analysis.budget import Budget
-from labkit.analysis.pulse_spectrum import PulseSpectrum
-from labkit.analysis.spectrum import Sweep
+from labkit.analysis.signal.pulse_spectrum import PulseSpectrum
+from labkit.analysis.signal.spectrum import Sweep
 from labkit.errors import MeasurementError
 from labkit.procedures.pulse_spectrum import procedure
 from labkit.theory import resolution_filter

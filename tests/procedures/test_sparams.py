@@ -3,10 +3,10 @@ import pytest
 import skrf
 
 import labkit
-from labkit.analysis.uncertain import scalar
+from labkit.analysis.network.uncertain import scalar
 from labkit.errors import InputError
-from labkit.procedures import _multiport
-from labkit.procedures._network import corrected
+from labkit.procedures._vna import multiport
+from labkit.procedures._vna.network import corrected
 from labkit.run import find_procedure
 from labkit.run.runner import analyse_run
 
@@ -53,7 +53,7 @@ def coupler(tmp_path_factory):
 
 def test_a_coupler_is_recovered_through_20_db_loads(coupler):
     run, true = coupler
-    network = _multiport.assembled(run)
+    network = multiport.assembled(run)
     assert abs(corrected(run, "terminations_1_2").s[:, [0, 1], [0, 1]]) == pytest.approx(0.1, abs=0.01)
     assert network.covers(true).mean() >= 0.9
     assert (abs(network.s - true) < 3 * np.sqrt(np.trace(run.arrays["s_covariance"], axis1=3, axis2=4))).all()

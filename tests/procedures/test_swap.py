@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.analysis.bare_port import likeness
-from labkit.procedures._network import calibration_of
+from labkit.analysis.calibration.bare_port import likeness
+from labkit.procedures._vna.network import calibration_of
 
 SWEEP = {"start": "1 GHz", "stop": "21 GHz", "points": 11}
 SWAPPED = {"short.wrong": "open", "open.wrong": "short"}

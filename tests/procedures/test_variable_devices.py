@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.analysis.variable import follow_dial, wrapped
+from labkit.analysis.network.variable import follow_dial, wrapped
 from labkit.run import find_procedure
 from labkit.run.runner import analyse_run
 

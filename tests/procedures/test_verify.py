@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labkit
-from labkit.analysis.verification import FALSE_ALARMS, compare
+from labkit.analysis.calibration.verification import FALSE_ALARMS, compare
 from labkit.cli import main
 
 SWEEP = {"start": "4 GHz", "stop": "24 GHz", "points": 11}

@@ -178,7 +178,7 @@ def test_a_calibration_keeps_its_standards_with_their_ages(tmp_path, monkeypatch
 def test_a_scan_goes_on_only_if_the_level_is_as_it_was(tmp_path, monkeypatch, change_db, kept):
     cut = {"start": -8, "stop": 8, "step": 2}
     half = stopped(monkeypatch, "angle", 4, labkit.run_procedure, "antenna-pattern", "sim:range", out=tmp_path, **cut)
-    from labkit.procedures._receivers import AnalyzerReceiver
+    from labkit.procedures._antenna.receivers import AnalyzerReceiver
 
     level = AnalyzerReceiver._level_dbm
     monkeypatch.setattr(AnalyzerReceiver, "_level_dbm", lambda *given: level(*given) + change_db)

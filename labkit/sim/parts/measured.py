@@ -15,7 +15,7 @@ from labkit.theory import networks, standards
 from labkit.units import Metres, Ohms
 
 if TYPE_CHECKING:
-    from labkit.analysis.kit import Kit
+    from labkit.analysis.calibration.kit import Kit
 
 _LIGHT_M_PER_S = 299_792_458.0
 

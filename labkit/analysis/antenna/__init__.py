@@ -1,0 +1,1 @@
+"""Patterns, spheres, polarisation and gain."""

@@ -1,0 +1,1 @@
+"""Calibrating a VNA: kits, methods, diagnosis and the propagation of their errors."""

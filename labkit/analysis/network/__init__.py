@@ -1,0 +1,1 @@
+"""What follows from S-parameters: uncertainty, fixtures, time domain and devices' figures."""

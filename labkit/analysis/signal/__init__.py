@@ -1,0 +1,1 @@
+"""Power, pulses, spectra and frequency stability."""

@@ -1,0 +1,1 @@
+"""What the antenna range's procedures share."""

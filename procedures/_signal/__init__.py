@@ -1,0 +1,1 @@
+"""What the procedures for power, frequency and spectra share."""

@@ -1,0 +1,1 @@
+"""What the VNA's procedures share."""
