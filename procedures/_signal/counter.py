@@ -1,7 +1,6 @@
 """Counting, for every procedure: the choice of input and gate, the search for the signal, and the budget's lines."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 
@@ -48,13 +47,17 @@ def find_signal(counter: Counter, asked: CounterSettings) -> tuple[CounterSettin
     ]
     if asked.expected_hz is None:
         tried.sort(key=lambda channel: -inputs[channel][1])
+    cause = ""
     for channel in tried:
         settings = counter.configure(replace(asked, channel=channel))
-        with suppress(MeasurementError):
+        try:
             return settings, float(counter.read_hz()[0])
+        except MeasurementError as error:
+            cause = f"\n{error}"
     raise MeasurementError(
         f"no signal was counted on the counter's input {' or '.join(map(str, tried))}. Check the cable and the level"
         + (", and that the signal is pulsed." if asked.burst else "; for a pulsed signal, state device.pulsed.")
+        + cause
     )
 
 

@@ -18,6 +18,7 @@ from labkit.scpi import Link
 N432A = "Agilent Technologies,N432A,MY1,A1"
 N1914A = "Agilent Technologies,N1914A,MY50001187,A2.01.06"
 HP34401A = "HEWLETT-PACKARD,34401A,0,11-5-2"
+POWER_ON_CLEARED = checked("*CLS")  # before the first zero, so that a later restart shows
 ZERO_ERROR = '-231,"Data questionable;ZERO ERROR"'
 
 
@@ -50,7 +51,7 @@ def test_n432a_that_ignores_a_setting_is_not_set_up():
 
 def test_n432a_zero_waits_and_notices_rf():
     start = checked("*CLS;:CAL:ZERO:AUTO ONCE;*OPC;*ESR?", "+0")
-    good = [start, checked("*ESR?", "+0"), checked("*ESR?", "+1")]
+    good = [POWER_ON_CLEARED, start, checked("*ESR?", "+0"), checked("*ESR?", "+1")]
     bad = [start, checked("*ESR?", "+17", ZERO_ERROR), EMPTY_QUEUE, ("ABOR", None), EMPTY_QUEUE]
     with expect(KeysightN432A, N432A, EMPTY_QUEUE, *good, *bad) as meter:
         meter.zero()
@@ -77,6 +78,7 @@ def test_epm_touches_the_factor_only_of_a_sensor_without_its_own(identity, speed
         checked(f"SENS1:{speed};:CONF1 DEF,DEF,(@1);:{state};:ABOR1;:SENS1:AVER:COUN 16;:SENS1:FREQ 1000000000"),
         read_back(f"SENS1:{speed};:{state}"),
         checked("SENS1:FREQ?;:SENS1:AVER:COUN?", "+1.0E+009;+16"),
+        POWER_ON_CLEARED,
         checked("*CLS;:CAL1:ZERO:AUTO ONCE;*OPC;*ESR?", "+1"),
         checked("*CLS;:INIT1;*OPC;*ESR?", "+1"),
         checked("FETC1?", "+8.51138038E-004"),
@@ -113,6 +115,7 @@ def test_nrp_reads_once_it_has_stopped_measuring(model, unit, queries, replies):
         ),
         checked(switches.format("?", "?") + queries, replies),
         checked("SENS:FREQ?;:SENS:AVER:COUN?", "1e9;128"),
+        POWER_ON_CLEARED,
         checked("CAL:ZERO:AUTO ONCE;*OPC?", "1"),
         *[checked("INIT:IMM"), checked("STAT:OPER:COND?", "16"), checked("STAT:OPER:COND?", "0")],
         checked("FETC?", "-2.5e-11,0,0"),
