@@ -7,9 +7,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -100,25 +100,41 @@ def _died(path: Path) -> Outcome[Any]:
 def _on_cores(
     work: Callable[[Path], _T], todo: deque[tuple[int, Path]], done: Callable[[int, Outcome[_T]], None], count: int
 ) -> None:
-    """Each worker is a pool of its own with one file at a time, so a death is laid to the right file and no other."""
-    starting = threading.Lock()
+    """Each worker is a pool of its own that takes its files in order, so a death is laid to the right file alone."""
+    starting, stopping = threading.Lock(), threading.Event()
+
+    def feed(pool: ProcessPoolExecutor) -> None:
+        """Keep a second file waiting at the worker, so that it does not idle while this process answers."""
+        given = deque[tuple[int, Path, Future[Outcome[_T]]]]()
+        while True:
+            with suppress(IndexError, BrokenProcessPool):
+                while len(given) < (2 if len(todo) > count else 1) and not stopping.is_set():
+                    place, path = todo.popleft()
+                    try:
+                        given.append((place, path, pool.submit(_attempt, work, path)))
+                    except BrokenProcessPool:
+                        if given:
+                            todo.appendleft((place, path))
+                        else:  # it died as it started
+                            done(place, _died(path))
+                        raise
+            if not given:
+                return
+            place, path, future = given.popleft()
+            try:
+                outcome = future.result()
+            except BrokenProcessPool:
+                done(place, _died(path))
+                todo.extendleft(each[:2] for each in given)
+                return
+            done(place, outcome)
 
     def serve() -> None:
-        while todo:
+        while todo and not stopping.is_set():
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker) as pool:
                 with starting, _as_worker():
                     pool.submit(int)
-                while True:
-                    try:
-                        place, path = todo.popleft()
-                    except IndexError:
-                        return
-                    try:
-                        outcome = pool.submit(_attempt, work, path).result()
-                    except BrokenProcessPool:
-                        done(place, _died(path))
-                        break
-                    done(place, outcome)
+                feed(pool)
 
     with ThreadPoolExecutor(count) as threads:
         try:
@@ -127,7 +143,7 @@ def _on_cores(
                     time.sleep(0.02)
                 serving.result()
         finally:
-            todo.clear()  # on Ctrl-C, the files in hand are finished and no more
+            stopping.set()  # on Ctrl-C, the files in hand are finished and no more
 
 
 @contextmanager
