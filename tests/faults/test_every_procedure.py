@@ -3,7 +3,7 @@
 from importlib.metadata import entry_points
 
 import pytest
-from support.faults import CAN_FORK, Sweep
+from support.faults import Sweep
 from support.procedures import CASES
 
 from labkit.bench import Bench
@@ -34,12 +34,6 @@ def counting(tmp_path_factory):
 
 def test_the_sweep_leaves_out_no_exchange(counting):
     assert {number for number, _ in counting.every_exchange()} == set(range(len(counting.exchanges)))
-
-
-@pytest.mark.skipif(not CAN_FORK, reason="needs Linux's fork")
-def test_a_fork_ends_as_a_whole_run_does(counting):
-    faults = [(20, "missing"), (30, "drop")]
-    assert counting.run(faults) == [counting.run([fault])[0] for fault in faults]
 
 
 def test_rf_left_on_is_found(counting, monkeypatch):

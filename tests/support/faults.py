@@ -1,20 +1,15 @@
 """One fault at one SCPI exchange of a procedure's short run, judged by the simulator's truth and the run without it.
 
-A trial is an acquisition with its journal in memory. On Linux the clean run forks at each chosen exchange, so that
-what comes before it is measured only once; elsewhere each trial starts from the beginning.
+A trial is an acquisition with its journal in memory.
 """
 
 import hashlib
 import math
-import os
-import pickle
 import random
 import re
-import signal
 import sqlite3
 import sys
 import traceback
-import warnings
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -47,9 +42,7 @@ NOISY = {"stability"}
 """Procedures that measure the noise itself. The others run without any."""
 UNREPEATABLE = NOISY | {"pulse-spectrum"}
 """Those that a mere delay changes: a free-running sweep meets the pulses at another phase."""
-CAN_FORK = sys.platform == "linux"
 _SEAL_EVERY = 25
-_LONGEST_TRIAL_S = 120
 _NUMBER = re.compile(r"[-+]?[\d.]+(?:E[-+]?\d+)?", re.IGNORECASE)
 _create = Journal.create
 
@@ -75,8 +68,8 @@ class Trial:
 class Sweep:
     """Trials of one procedure, whose files go to `folder`."""
 
-    def __init__(self, name, folder, *, case=None, fork=CAN_FORK):
-        self.name, self.folder, self.fork = name, Path(folder), fork
+    def __init__(self, name, folder, *, case=None):
+        self.name, self.folder = name, Path(folder)
         self.case = case or CASES[name]
         self._names = (f"trial{n}" for n in range(sys.maxsize))
 
@@ -111,13 +104,10 @@ class Sweep:
 
     def run(self, faults):
         """Try each pair of an exchange's number and a fault's name, and return the judged trials."""
-        stems = {pair: self.folder / next(self._names) for pair in sorted(faults)}
-        if self.fork and len(stems) > 1:
-            _Acquisition(self, self.folder / next(self._names), forks=stems).run()
-            trials = [_collect(pair, stem) for pair, stem in stems.items()]
-        else:
-            trials = [_Acquisition(self, stem, fault=pair).run() for pair, stem in stems.items()]
-        for number, (trial, stem) in enumerate(zip(trials, stems.values(), strict=True), 1):
+        trials = []
+        for number, pair in enumerate(sorted(faults), 1):
+            stem = self.folder / next(self._names)
+            trials.append(trial := _Acquisition(self, stem, fault=pair).run())
             try:
                 self._judge(trial, stem, whole=number % _SEAL_EVERY == 0)
             except Exception as error:
@@ -165,11 +155,11 @@ class Sweep:
 
 
 class _Acquisition:
-    """One run up to its sealing. It meets one `fault`, or `forks` a process for each of many."""
+    """One run up to its sealing. It may meet one `fault`."""
 
-    def __init__(self, sweep, stem, *, fault=None, forks=None):
-        self.sweep, self.stem, self.fault, self.forks = sweep, stem, fault, dict(forks or {})
-        self.trial, self.injected, self.is_fork, self.exchanges = Trial(), None, False, []
+    def __init__(self, sweep, stem, *, fault=None):
+        self.sweep, self.stem, self.fault = sweep, stem, fault
+        self.trial, self.injected, self.exchanges = Trial(), None, []
         self.bench = labkit.open_bench(sweep.case.bench, noise=sweep.name in NOISY)
         self.simulation = self.bench.simulation
         self.devices = {name: self.simulation.devices[where] for name, where in self.simulation.resources.items()}
@@ -181,13 +171,7 @@ class _Acquisition:
             failure = self._acquire()
             self.trial.struck = bool(self.injected and self.injected.struck)
             self._judge_ending(failure)
-            if self.is_fork:
-                self.stem.with_suffix(".trial").write_bytes(pickle.dumps(self.trial))
-        except _AllForked:
-            pass
         finally:
-            if self.is_fork:
-                os._exit(0)
             self.bench.disconnect()
         return self.trial
 
@@ -207,8 +191,7 @@ class _Acquisition:
             copy.execute("PRAGMA synchronous = OFF")
             journal.flush()
             journal._db.backup(copy)
-        if not self.is_fork:
-            journal.delete()
+        journal.delete()
         return SimpleNamespace(path=self.stem), None
 
     def _tapped(self, name, connect, **options):
@@ -218,7 +201,6 @@ class _Acquisition:
         def tapped(data, **options):
             number, message = len(self.exchanges), data.decode("latin-1").strip()
             self.exchanges.append((name, message, False))
-            self._fork(number)
             if self.fault and self.fault[0] == number:
                 kind, details = FAULTS[self.fault[1]]
                 self.trial = Trial(*self.fault, name, message)
@@ -229,20 +211,6 @@ class _Acquisition:
 
         connection.write = tapped
         return connection
-
-    def _fork(self, number):
-        while self.forks and (pair := next(iter(self.forks)))[0] == number:
-            stem = self.forks.pop(pair)
-            with warnings.catch_warnings(action="ignore"):  # of other threads, which a trial never waits for
-                child = os.fork()
-            if not child:
-                self.is_fork, self.fault, self.stem, self.forks = True, pair, stem, {}
-                signal.signal(signal.SIGALRM, signal.SIG_DFL)
-                signal.alarm(_LONGEST_TRIAL_S)
-                return
-            os.waitpid(child, 0)
-            if not self.forks:
-                raise _AllForked
 
     def _judge_ending(self, failure):
         trial, problems = self.trial, self.trial.problems
@@ -267,12 +235,8 @@ class _Acquisition:
                 problems.append(f"{name} is left {'turning' if name in world.axes else 'with RF on'} ({trial.error})")
 
 
-class _AllForked(BaseException):
-    """The rest of the clean run is not needed."""
-
-
 def _in_memory(*arguments, **options):
-    """Start a journal that a fork copies."""
+    """Start a journal that does not wait for the disk."""
     journal, memory = _create(*arguments, **options), sqlite3.connect(":memory:", check_same_thread=False)
     with closing(journal._db) as on_disk:
         on_disk.backup(memory)
@@ -282,11 +246,6 @@ def _in_memory(*arguments, **options):
 
 def _only_asks(message):
     return all("?" in command for command in message.split(";"))
-
-
-def _collect(pair, stem):
-    path = stem.with_suffix(".trial")
-    return pickle.loads(path.read_bytes()) if path.exists() else Trial(*pair, problems=["it hung or crashed"])
 
 
 def _readings(stem):
