@@ -43,7 +43,7 @@ def traces_of(arrays: Mapping[str, Array]) -> dict[str, Trace]:
     for name, array in arrays.items():
         if not _is_quantity(name, arrays) or not (axis := _swept_axis(name, arrays)):
             continue
-        x, band = arrays[axis], _band(name, arrays)
+        x, band = arrays[axis], band_of(name, arrays)
         for index, place in _cuts(array, axis, arrays):
             short = re.sub(r"_(trace|by_frequency)$", "", name) + place
             if name == "magnitude" and re.fullmatch(r"\[\d,\d\]", place):
@@ -57,7 +57,7 @@ def traces_of(arrays: Mapping[str, Array]) -> dict[str, Trace]:
                 unit=array.unit,
                 description=array.description,
                 band=(band[0][index], band[1][index]) if band else None,
-                not_evaluated=_left_out(arrays) if band else "",
+                not_evaluated=left_out_of(arrays) if band else "",
             )
     return found
 
@@ -99,7 +99,8 @@ def _cuts(array: Array, axis: str, arrays: Mapping[str, Array]) -> Iterator[tupl
         yield tuple(index for index, _ in step), place and f"[{place}]"
 
 
-def _band(name: str, arrays: Mapping[str, Array]) -> tuple[Reals, Reals] | None:
+def band_of(name: str, arrays: Mapping[str, Array]) -> tuple[Reals, Reals] | None:
+    """Return an array's lower and upper edge at 95 %, if they are known."""
     if f"{name}_low" in arrays and f"{name}_high" in arrays:
         low, high = (_real(arrays[f"{name}_{side}"].values) for side in ("low", "high"))
     elif spread := arrays.get("uncertainty" if name == "calibration_factor" else f"{name}_U95"):
@@ -110,7 +111,8 @@ def _band(name: str, arrays: Mapping[str, Array]) -> tuple[Reals, Reals] | None:
     return None if np.isnan(low).all() else (low, high)
 
 
-def _left_out(arrays: Mapping[str, Array]) -> str:
+def left_out_of(arrays: Mapping[str, Array]) -> str:
+    """Return the sources that the bands leave out."""
     said = (arrays[name].description for name in ("s_covariance", "uncertainty") if name in arrays)
     return "; ".join(match[1] for text in said if (match := re.search(r"[Nn]ot evaluated: (.+)", text)))
 

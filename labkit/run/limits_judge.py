@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from labkit.archive import Run
+from labkit.archive.traces import band_of, left_out_of
 from labkit.errors import InputError, choices
 from labkit.plots import Axis, Curve, LinePlot
 from labkit.results import Array, Check, Findings, Result
@@ -112,13 +113,23 @@ class _Trace:
         return sides
 
 
-class _Arrays:
+class _Arrays(Mapping[str, Array]):
     """Finds traces by name. Raw readings count for a script only: a procedure's are not corrected."""
 
     def __init__(self, names: Iterable[str], describe: Callable[[str], Array], run: Run) -> None:
         self._own = dict.fromkeys(names, describe)
         for name in run.raw if "script" in run.meta else ():
             self._own.setdefault(name, run.raw.describe)
+
+    def __getitem__(self, name: str) -> Array:
+        array = self._own[name](name)
+        return replace(array, values=np.asarray(array.values))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._own)
+
+    def __len__(self) -> int:
+        return len(self._own)
 
     def find(self, name: str) -> str | None:
         return next((each for each in (f"{name}_trace", f"{name}_by_frequency", name) if each in self._own), None)
@@ -131,7 +142,7 @@ class _Arrays:
             if base in scalars:
                 raise InputError(f"{base} is one number, not a trace")
             raise InputError(f"The run has no {base!r}. {choices(base, [*scalars, *self._own])}")
-        array = self._get(found)
+        array = self[found]
         shape = array.values.shape
         if not array.values.size or not shape or array.values.dtype.kind not in "fiu":
             raise InputError(f"{found} is not a trace of real numbers")
@@ -141,24 +152,11 @@ class _Arrays:
             raise InputError(f"{found} takes {f'an index in brackets for: {further}' if further else 'no index'}")
 
         column: tuple[slice | int, ...] = (slice(None), *(i - 1 for i in index))
-
-        def pick(key: str) -> _Real:
-            return np.asarray(self._get(key).values[column], dtype=np.float64)
-
-        y, band, along = pick(found), None, array.dims[0]
-        if {f"{found}_low", f"{found}_high"} <= self._own.keys():
-            band = pick(f"{found}_low"), pick(f"{found}_high")
-        elif f"{found}_U95" in self._own:
-            band = y - pick(f"{found}_U95"), y + pick(f"{found}_U95")
-        x = self._get(along) if along in self._own else Array(np.arange(len(y)), "")
-        about = self._get("s_covariance").description if "s_covariance" in self._own else ""
-        left_out = about.partition("not evaluated: ")[2]
+        y, along, edges = np.asarray(array.values[column], dtype=np.float64), array.dims[0], band_of(found, self)
+        band = (edges[0][column], edges[1][column]) if edges else None
+        x = self.get(along, Array(np.arange(len(y)), ""))
         axis = Axis(along.replace("_", " ").capitalize(), x.unit)
-        return _Trace(axis, np.asarray(x.values, dtype=np.float64), y, array.unit, band, _left_out([left_out]))
-
-    def _get(self, name: str) -> Array:
-        array = self._own[name](name)
-        return replace(array, values=np.asarray(array.values))
+        return _Trace(axis, np.asarray(x.values, dtype=np.float64), y, array.unit, band, _left_out([left_out_of(self)]))
 
 
 def _is_scalar(limit: Limit, results: dict[str, Result]) -> bool:

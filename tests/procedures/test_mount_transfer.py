@@ -97,3 +97,13 @@ def test_bad_plans_are_refused_before_any_work(tmp_path, options):
     with pytest.raises(InputError):
         labkit.run_procedure("mount-transfer", "sim:xband", out=tmp_path, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("clearance", "outcome"), [(1.1, "pass"), (0.9, "undecided")])
+def test_a_mask_on_the_factors_is_guarded_by_their_uncertainty(measured, tmp_path, clearance, outcome):
+    run = measured[0]
+    least = (run.arrays["calibration_factor"] - clearance * run.arrays["uncertainty"]).min()
+    again = labkit.reprocess(run.path, out=tmp_path, limits=[f"calibration_factor >= {least}"], guard=1)
+    (check,) = again.meta["checks"]
+    assert check["outcome"] == outcome
+    assert ("drift of the reference mount" if outcome == "pass" else "not by the guard band") in check["note"]
