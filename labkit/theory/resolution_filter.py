@@ -11,8 +11,6 @@ from labkit.theory import pulses
 
 NOISE_BANDWIDTH = math.sqrt(math.pi / (4 * math.log(2)))
 """In units of B: 1.0645."""
-IMPULSE_BANDWIDTH = math.sqrt(math.pi / (2 * math.log(2)))
-"""In units of B: 1.505. A pulse much shorter than 1/B peaks at its width times this bandwidth."""
 
 
 def voltage(offset_hz: ArrayLike, rbw_hz: float) -> NDArray[np.float64]:
