@@ -7,6 +7,7 @@ with 1 if the share of |En| > 1 is over 5 % by more than three standard errors. 
 import argparse
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -31,7 +32,9 @@ def one_pair(number: int) -> list[list[float]]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=200)
-    shares = np.array([one_pair(number) for number in range(parser.parse_args().pairs)])
+    pairs = parser.parse_args().pairs
+    with ProcessPoolExecutor() as pool:
+        shares = np.array(list(pool.map(one_pair, range(pairs))))
     mean, error = shares.mean(axis=0), shares.std(axis=0, ddof=1) / np.sqrt(len(shares))
     for grid, means, errors in zip(GRIDS, mean, error, strict=True):
         print(f"{grid}:", ", ".join(f"{n} {m:.1%} ± {e:.1%}" for n, m, e in zip(TRACES, means, errors, strict=True)))

@@ -17,6 +17,11 @@ _BOUND = re.compile(r"_(at_least|at_most)$")
 _PARTIAL = "part of U95 not evaluated"
 _SAME_POINT = 1e-6  # of the step to the next point: what writing an axis as text may move it by
 _WIDEST_TURN = 0.25  # of a whole one, between points. Past that, which way a phase went is a guess
+_SHARPEST_BEND = {"deg": 10.0, "dB": 1.5}
+"""The greatest change from one step to the next, 0.17 rad or Np, at which a resonance counts as resolved.
+
+Up to that, interpolating it errs by under 1.5 times what its curvature suggests; past it, by any amount.
+"""
 
 
 @dataclass(frozen=True)
@@ -88,10 +93,13 @@ def of_traces(reference: Trace, other: Trace) -> TraceDifference | None:
     x = min((points for points in within if len(points)), key=len, default=None)
     if x is None:
         return None
+    sharpest = next((bend for unit, bend in _SHARPEST_BEND.items() if reference.unit.startswith(unit)), np.inf)
     with np.errstate(invalid="ignore", divide="ignore"):
-        (y0, below0, above0, error0, moved0), (y1, below1, above1, error1, moved1) = (_at(x, r, period) for r in pair)
+        found = [_at(x, rows, period) for rows in pair]
+        (y0, below0, above0, error0, moved0, bend0), (y1, below1, above1, error1, moved1, bend1) = found
         value = _wrapped(y1 - y0, period)
-        value[~np.isfinite(value)] = np.nan
+        unresolved = np.fmax(bend0, bend1) > sharpest
+        value[unresolved | ~np.isfinite(value)] = np.nan
         bands = np.where(value >= 0, np.hypot(below1, above0), np.hypot(above1, below0))
         known = ~np.isnan(value + below0 + below1 + error0 + error1)  # hypot(inf, nan) would be inf
         spread = np.where(known, np.hypot(bands, np.hypot(error0, error1)), np.nan)
@@ -103,6 +111,8 @@ def of_traces(reference: Trace, other: Trace) -> TraceDifference | None:
         reach = np.hypot(np.where(value >= 0, np.fmax(below1, above0), np.fmax(above1, below0)), error0 + error1)
         outside, known = (np.abs(value) > reach).sum(), ~np.isnan(value + reach)
         note = f"one band is not evaluated; {outside} of {known.sum()} points lie outside the other"
+    if unresolved.any():
+        note += "; " * bool(note) + f"too sharp to interpolate at {unresolved.sum()} of {len(x)} points"
     return TraceDifference(x, value, spread, ratio, bool(moved0.any() or moved1.any()), note)
 
 
@@ -127,19 +137,24 @@ def _wrapped(values: Reals, period: float | None) -> Reals:
 
 
 def _at(x: Reals, rows: Reals, period: float | None) -> tuple[Reals, ...]:
-    """Return y, the band's reach below and above, the error of interpolating, and 1 where that was needed."""
+    """Return y, the band's reach below and above, and the error of interpolating.
+
+    Then 1 where that was needed, and by how much the steps of y change there.
+    """
     grid, y, below, above = rows
     if len(grid) == 1:
-        return (*(np.full_like(x, row[0]) for row in (y, below, above)), np.zeros_like(x), np.zeros_like(x))
+        return (*(np.full_like(x, row[0]) for row in (y, below, above)), *np.zeros((3, len(x))))
     left = np.clip(np.searchsorted(grid, x) - 1, 0, len(grid) - 2)
     right = left + 1
     nearest = np.where(x - grid[left] < grid[right] - x, left, right)
     moved = np.abs(x - grid[nearest]) > _slack(grid)
     rises, widths = _wrapped(np.diff(y), period), np.diff(grid)
+    bends = np.pad(np.abs(np.diff(rises / widths)) / (grid[2:] - grid[:-2]), 1, constant_values=np.nan)  # y'' / 2
+    bend = np.fmax(bends[:-1], bends[1:])
     if period:
         rises[np.abs(rises) > _WIDEST_TURN * period] = np.nan
-    bends = np.pad(np.abs(np.diff(rises / widths)) / (grid[2:] - grid[:-2]), 1, constant_values=np.nan)  # y'' / 2
-    error = np.fmax(bends[left], bends[right]) * (x - grid[left]) * (grid[right] - x)
+    error = bend[left] * (x - grid[left]) * (grid[right] - x)
     between = y[left] + rises[left] * (x - grid[left]) / widths[left]
     reach = (np.where(moved, np.maximum(row[left], row[right]), row[nearest]) for row in (below, above))
-    return (np.where(moved, between, y[nearest]), *reach, np.where(moved, error, 0.0), moved.astype(float))
+    change = np.where(moved, 2 * bend[left] * widths[left] ** 2, 0.0)
+    return (np.where(moved, between, y[nearest]), *reach, np.where(moved, error, 0.0), moved.astype(float), change)

@@ -51,7 +51,7 @@ def test_other_grids_meet_on_the_coarser_one_and_only_where_both_are():
 
 def test_the_error_of_interpolating_a_parabola_is_allowed_for_exactly():
     fine, coarse = np.arange(9.0), np.array([0.5, 3.25, 7.5])
-    found = of_traces(trace(fine, fine**2, 0.0), trace(coarse, coarse**2, 0.0))
+    found = of_traces(trace(fine, fine**2, 0.0, "W"), trace(coarse, coarse**2, 0.0, "W"))
     assert found.value == pytest.approx([-0.25, -0.1875, -0.25])
     assert found.En == pytest.approx([-1, -1, -1])
 
@@ -63,9 +63,24 @@ def test_the_edges_that_face_each_other_count():
 
 
 def test_a_phase_is_interpolated_across_its_wrap_but_not_across_a_leap():
-    first = trace([0, 1, 2, 3], [150, 170, -170, -30], 1.0, "deg")
-    found = of_traces(first, trace([-1, 1.5, 2.5, 4], [0, -179, -100, 0], 1.0, "deg"))
+    first = trace([0, 1, 2, 3, 4], [150, 170, -170, -150, -10], 1.0, "deg")
+    found = of_traces(first, trace([-1, 1.5, 3.5, 5], [0, -179, -100, 0], 1.0, "deg"))
     assert found.value == pytest.approx([1, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("half_width", [0.05, 0.3, 1, 2, 5])
+@pytest.mark.parametrize("centre", [0.0, 0.2, 0.5])
+@pytest.mark.parametrize("unit", ["deg", "dB"])
+def test_a_resonance_that_the_points_do_not_resolve_is_not_taken_for_a_difference(half_width, centre, unit):
+    def notch(x):
+        s = half_width + 1j * (x - centre)
+        return trace(x, np.angle(s, deg=True) if unit == "deg" else 20 * np.log10(np.abs(s)), 0.0, unit)
+
+    found = of_traces(notch(np.arange(-20.0, 21)), notch(np.arange(-18.7, 19, 1.07)))
+    assert np.nanmax(np.abs(found.En)) < 1.3
+    left_out = found.x[np.isnan(found.value)]
+    assert (np.abs(left_out - centre) < 4).all()
+    assert (f"too sharp to interpolate at {len(left_out)} of 36" in found.note) if len(left_out) else half_width >= 2
 
 
 def test_gaps_stay_gaps_and_a_missing_band_is_not_zero():
