@@ -125,6 +125,9 @@ class _Arrays(Mapping[str, Array]):
         array = self._own[name](name)
         return replace(array, values=np.asarray(array.values))
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._own  # Mapping's own would read the array
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._own)
 
