@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from labkit.analysis.path_parts import COLUMNS, MOST_POINTS, PathElement, Port, Table
 from labkit.archive import Run, load_run
+from labkit.archive.traces import left_out_of
 from labkit.bench.setup import Setup
 from labkit.errors import InputError
 from labkit.formats import read_network
@@ -83,7 +84,7 @@ class PathFiles:
         network, covariance, missing = run.network(), None, ["its measurement"]
         if "s_covariance" in run.arrays:
             described = run.arrays.describe("s_covariance")
-            covariance, missing = described.values, described.description.partition("not evaluated: ")[2].split("; ")
+            covariance, missing = described.values, left_out_of({"s_covariance": described}).split("; ")
         facts |= {"run": run.id, "not_evaluated": list(filter(None, missing))}
         return _of_network(network, covariance, figure, part, path)
 
