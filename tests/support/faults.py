@@ -8,7 +8,6 @@ import math
 import random
 import re
 import sqlite3
-import sys
 import traceback
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
@@ -71,7 +70,6 @@ class Sweep:
     def __init__(self, name, folder, *, case=None):
         self.name, self.folder = name, Path(folder)
         self.case = case or CASES[name]
-        self._names = (f"trial{n}" for n in range(sys.maxsize))
 
     @cached_property
     def exchanges(self):
@@ -106,7 +104,7 @@ class Sweep:
         """Try each pair of an exchange's number and a fault's name, and return the judged trials."""
         trials = []
         for number, pair in enumerate(sorted(faults), 1):
-            stem = self.folder / next(self._names)
+            stem = self.folder / f"trial{number}"
             trials.append(trial := _Acquisition(self, stem, fault=pair).run())
             try:
                 self._judge(trial, stem, whole=number % _SEAL_EVERY == 0)
