@@ -68,6 +68,12 @@ def test_a_phase_is_interpolated_across_its_wrap_but_not_across_a_leap():
     assert found.value == pytest.approx([1, np.nan], nan_ok=True)
 
 
+@pytest.mark.parametrize(("step", "expected"), [(80, 0.0), (100, np.nan)])
+def test_a_steady_phase_is_interpolated_only_up_to_a_quarter_turn_a_step(step, expected):
+    traces = (trace(x, step * x, 1.0, "deg") for x in (np.arange(5.0), np.array([-1, 1.5, 2.5, 5])))
+    assert of_traces(*traces).value == pytest.approx([expected] * 2, nan_ok=True)
+
+
 @pytest.mark.parametrize("half_width", [0.05, 0.3, 1, 2, 5])
 @pytest.mark.parametrize("centre", [0.0, 0.2, 0.5])
 @pytest.mark.parametrize("unit", ["deg", "dB"])
